@@ -1,0 +1,58 @@
+"""Template banks and a fast F-statistic for directed searches of continuous gravitational waves.
+
+The names in ``__all__`` are the public interface. The modules behind them are private.
+Units are Hz, GPS seconds and radians, and every search reports 2F.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .banks.bank import Bank as Bank
+    from .banks.covariance import autocovariance as autocovariance
+    from .banks.covariance import fisher_matrix as fisher_matrix
+    from .banks.design import design_bank as design_bank
+    from .banks.paper_grids import paper_grid as paper_grid
+    from .banks.region import Region as Region
+    from .banks.tiling import tile as tile
+    from .data import Data as Data
+    from .driver import search as search
+    from .followup import follow_up as follow_up
+    from .inputs.reading import read as read
+    from .planning import plan as plan
+    from .result import load as load
+    from .simulation import simulate as simulate
+    from .statistic import two_f as two_f
+
+# Names load on first use, so that designing a bank never waits for numba.
+_HOMES = {
+    "autocovariance": "banks.covariance",
+    "fisher_matrix": "banks.covariance",
+    "Bank": "banks.bank",
+    "paper_grid": "banks.paper_grids",
+    "design_bank": "banks.design",
+    "Region": "banks.region",
+    "tile": "banks.tiling",
+    "plan": "planning",
+    "Data": "data",
+    "read": "inputs.reading",
+    "simulate": "simulation",
+    "two_f": "statistic",
+    "search": "driver",
+    "follow_up": "followup",
+    "load": "result",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Autocovariance, lattices, banks, regions and tilings: all that needs no data."""

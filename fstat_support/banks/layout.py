@@ -1,0 +1,148 @@
+"""Placing a lattice on a region: which ranges get layers of templates, and where the nodes fall."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lattice, mesh
+from .bank import Bank
+from .region import Region
+
+
+class Rows(NamedTuple):
+    """Rows of templates. Row r has the spins origin[r] + (i * step, 0, 0, 0) for first[r] <= i < stop[r]."""
+
+    origin: np.ndarray
+    first: np.ndarray
+    stop: np.ndarray
+    step: float
+
+    def select(self, which: np.ndarray) -> "Rows":
+        return Rows(self.origin[which], self.first[which], self.stop[which], self.step)
+
+    def clipped(self, first: np.ndarray, stop: np.ndarray) -> "Rows":
+        """The templates with first <= i < stop, without the rows that this leaves empty."""
+        first, stop = np.clip([first, stop], self.first, self.stop).astype(np.int64)
+        return Rows(self.origin, first, stop, self.step).select(stop > first)
+
+    def spins(self, row: np.ndarray, index: np.ndarray) -> np.ndarray:
+        spins = self.origin[row]
+        spins[:, 0] += index * self.step
+        return spins
+
+    def total(self) -> int:
+        return int((self.stop - self.first).sum())
+
+
+@dataclass
+class Layout:
+    """A lattice over some of a region's ranges. Each other range has one layer, at its middle."""
+
+    region: Region
+    axes: tuple[int, ...]
+    basis: np.ndarray  # spin vectors, one for each axis
+    cell: np.ndarray  # the vertices of a template's cell, as spin vectors
+    across: np.ndarray  # from a layer to each corner of the ranges that have only one, as spin vectors
+    walls: mesh.Walls
+    offset: np.ndarray
+    step: float
+
+    def rows(self, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(origin, first, count) of the rows with these indices on the axes after the first."""
+        origin = self.region._box().mean(axis=0) + self.offset[0] * self.basis[0]
+        origin = origin + (outer + self.offset[1:]) @ self.basis[1:]
+        first, count = mesh.span(self.walls, self.offset, 0, outer)
+        if self.region.age is not None:
+            reach = abs(self.cell).max(axis=0) + abs(self.across).max(axis=0)
+            least, most = self.region._frequencies(origin - reach, origin + reach)
+            stop = np.minimum(first + count, np.floor((most + reach[0] - origin[:, 0]) / self.step) + 1)
+            first = np.clip(np.ceil((least - reach[0] - origin[:, 0]) / self.step), first, first + count)
+            count = np.where(least <= most, np.maximum(stop - first, 0), 0)
+        return origin, first, count
+
+    @cached_property
+    def size(self) -> tuple[float, float, float]:
+        """(templates, rows, templates in the longest row), from a sample of the rows if there are many."""
+        outer, weight = mesh.sample_rows(self.walls, self.offset)
+        count = self.rows(outer)[2]
+        return float(weight @ count), float(weight.sum()), float(count.max(initial=0))
+
+    def worst_mismatch(self, whitener: np.ndarray) -> float:
+        """A bound on any signal's quadratic mismatch, in the metric whitener.T @ whitener."""
+        return float(np.sum(((self.cell[:, None] + self.across) @ whitener.T) ** 2, axis=-1).max())
+
+
+def best_layout(region: Region, whitener: np.ndarray, bank: Bank, to_spin: np.ndarray) -> Layout:
+    """The layout with the fewest templates. `to_spin` takes the bank's omegas to spin vectors."""
+    size, mismatch = len(bank.basis), 1 - bank.c_min
+    wide = [k for k in range(4) if np.diff(region._box()[:, k])[0] > 0]
+    if not bank._scalable:
+        axes = tuple(range(size))
+        to_frame = _frame(whitener, axes)[0] @ to_spin
+        basis, cell = np.tril(bank.basis @ to_frame.T), bank.cell @ to_frame.T
+        options = list(_placements(region, whitener, axes, basis, cell, lattice.edge_directions(cell)))
+        return min(options, key=lambda layout: layout.size[0])
+
+    # A bank pays for a spindown that it lacks if that is cheap. Otherwise the search warns.
+    lacking = _across(region, whitener, tuple(range(size)))[1]
+    budget = mismatch + (lacking if lacking > 0.01 * mismatch else 0)
+    options, usable = [], [k for k in wide if k < size]
+    for n in range(len(usable), -1, -1):
+        for axes in combinations(usable, n):
+            left = min(budget - _across(region, whitener, axes)[1], mismatch)
+            if left > 0:
+                basis, cell, edges = _unit_lattice(n)
+                options += _placements(region, whitener, axes, basis * left**0.5, cell * left**0.5, edges)
+    return min(options, key=lambda layout: layout.size[0])
+
+
+@cache
+def _unit_lattice(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if n == 0:
+        return np.zeros((0, 0)), np.zeros((1, 0)), np.zeros((0, 0))
+    cell = lattice.voronoi_cell(lattice.a_n_star(n))
+    return lattice.a_n_star(n), cell, lattice.edge_directions(cell)
+
+
+def _frame(whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Matrices to and from Euclidean coordinates on the span of `axes`. The first projects onto it."""
+    q, r = np.linalg.qr(whitener[:, list(axes)])
+    to_frame = (q * np.sign(np.diag(r))).T @ whitener
+    from_frame = np.zeros((4, len(axes)))
+    from_frame[list(axes)] = np.triu(np.linalg.inv(np.triu(to_frame[:, list(axes)])))
+    return to_frame, from_frame
+
+
+def _across(region: Region, whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, float]:
+    """The offsets that templates on `axes` cannot make up for, and the largest mismatch they cause."""
+    to_frame, from_frame = _frame(whitener, axes)
+    half = np.diff(region._box(), axis=0)[0] / 2
+    corners = np.array(list(product(*[(0.0,) if k in axes else (-half[k], half[k]) for k in range(4)])))
+    across = corners - corners @ to_frame.T @ from_frame.T
+    return across, float(np.sum((across @ whitener.T) ** 2, axis=1).max())
+
+
+def _placements(
+    region: Region,
+    whitener: np.ndarray,
+    axes: tuple[int, ...],
+    basis: np.ndarray,
+    cell: np.ndarray,
+    edges: np.ndarray,
+) -> Iterator[Layout]:
+    """The lattice with a node, or a point between nodes, on the middle of the region."""
+    to_frame, from_frame = _frame(whitener, axes)
+    half_sides = (to_frame * np.diff(region._box(), axis=0) / 2).T
+    walls = mesh.walls(basis, cell, edges, half_sides)
+    spins, across = basis @ from_frame.T, _across(region, whitener, axes)[0]
+    choices = [(0.0, 0.5)] * len(axes)
+    if 0 not in axes:  # rows of one template each
+        spins = np.vstack([[1 / whitener[0, 0], 0, 0, 0], spins])
+        walls = [(np.zeros((1, len(axes))), np.array([0.25])), *walls]
+        choices = [(0.0, 0.0), *choices]
+    for offset in sorted(set(product(*choices))):
+        yield Layout(region, axes, spins, cell @ from_frame.T, across, walls, np.array(offset), spins[0, 0])
