@@ -1,0 +1,149 @@
+"""Reducing broadband, coloured strain to the spectra of one band, a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ..checks import Range
+from . import noise, spectra
+from .series import Series
+from .spectra import Spectrum
+from .stream import Stream, check_size, digest
+
+ATTENUATION = 160.0  # dB; seismic noise is some 100 dB above the noise in the band
+BLOCK = 2**20
+PIECE_SECONDS = 1800.0
+
+
+@dataclass
+class Strain:
+    """Evenly spaced real samples, wherever they are kept. NaN is a gap."""
+
+    source: str
+    start: float
+    step: float
+    length: int
+    fetch: Callable[[int, int], np.ndarray]
+    detector: str | None = None
+
+    @property
+    def span(self) -> Range:
+        return self.start, self.start + self.length * self.step
+
+
+def from_series(series: Series) -> Strain:
+    index = np.rint(series.times / series.step).astype(np.int64)
+    values = np.where(noise.alive(series.values), series.values, np.nan)
+
+    def fetch(begin: int, end: int) -> np.ndarray:
+        block, inside = np.full(end - begin, np.nan), slice(*np.searchsorted(index, [begin, end]))
+        block[index[inside] - begin] = values[inside]
+        return block
+
+    return Strain(series.source, series.start, series.step, int(index[-1]) + 1, fetch, series.detector)
+
+
+def to_stream(parts: list[Strain], band: Range | None, sqrt_sn: float | None) -> Stream:
+    """One detector's strain. Files that follow on from each other are filtered as one."""
+    from scipy.fft import fft
+    from scipy.signal import firwin, kaiserord
+
+    parts = sorted(parts, key=lambda part: part.start)
+    first, rate = parts[0], 1 / parts[0].step
+    for one, other in zip(parts, parts[1:], strict=False):
+        if abs(other.step * rate - 1) > 1e-9:
+            raise ValueError(f"{first.source} and {other.source} have different sampling rates: use one kind")
+        if other.start < one.start + (one.length - 0.5) / rate:
+            raise ValueError(f"the same data is given twice: {one.source} and {other.source} overlap in time")
+    pad = min(2.0, rate / 128)
+    low, high = band or (min(10.0, rate / 64), 0.45 * rate)
+    if low < 0 or high > rate / 2:
+        raise ValueError(
+            f"the band needed, {low:.9g} to {high:.9g} Hz, is outside {first.source}: 0 to {rate / 2:g} Hz"
+        )
+    size = int(
+        sum(part.length for part in parts) / rate * (high - low + 2 * spectra.PAD_BINS / PIECE_SECONDS)
+    )
+    check_size(size, f"{first.source} from {low:g} to {high:g} Hz", "Give a narrower band or a region")
+
+    # The filter is flat to `pad` beyond the band, and shut two `pad` further on.
+    count, beta = kaiserord(ATTENUATION, 2 * pad / (rate / 2))
+    delay = count // 2
+    taps = firwin(2 * delay + 1, (high - low) / 2 + 2 * pad, window=("kaiser", beta), fs=rate)
+    taps = taps * np.exp(1j * np.pi * (low + high) / rate * np.arange(-delay, delay + 1))
+    stride = max(int(rate / (high - low + 4 * pad)), 1)
+    step, epoch = stride / rate, float(np.floor(first.start))
+    longest = max(int(PIECE_SECONDS / step), 4096)
+
+    found, identity = [], [digest(epoch, rate, low, high, sqrt_sn)]
+    for begin, stretch in groupby(_blocks(parts, epoch, identity), key=lambda block: block[0]):
+        start = begin + delay / rate
+        for piece in _pieces(_filtered((block for _, block in stretch), taps, stride), longest):
+            duration = len(piece) * step
+            wanted, flat = (
+                spectra.bins_for((low, high), duration),
+                spectra.bins_for((low - pad, high + pad), duration, 0),
+            )
+            k = np.arange(max(wanted[0], flat[0], 1), min(wanted[1], flat[1], int(rate / 2 * duration)))
+            if len(k) >= spectra.FEWEST_BINS:
+                found.append(Spectrum(start, duration, int(k[0]), step * fft(piece)[k % len(piece)]))
+            start += duration
+    if not found:
+        raise ValueError(
+            f"{first.source} is empty, constant or too short: this band needs an unbroken stretch of "
+            f"{2 * delay / rate + spectra.FEWEST_BINS / (high - low + 2 * pad):.3g} s or more"
+        )
+    stream = spectra.to_stream(first.detector or "", epoch, found, (low, high), sqrt_sn)
+    stream.digest = digest(*identity)
+    if sqrt_sn is not None:
+        return stream
+    # A spectrum has one level for half an hour, but glitches come and go in seconds.
+    deviation = np.sqrt(noise.variance(stream.samples))
+    keep = np.isfinite(deviation)
+    samples, weights = (stream.samples / deviation)[keep], (stream.weights / deviation)[keep]
+    return replace(stream, times=stream.times[keep], samples=samples, weights=weights)
+
+
+def _blocks(parts: list[Strain], epoch: float, identity: list[bytes]) -> Iterator[tuple[float, np.ndarray]]:
+    """Blocks with no gap, each with the time at which its unbroken stretch began."""
+    began, expected = 0.0, np.nan
+    for part in parts:
+        for begin in range(0, part.length, BLOCK):
+            block = np.asarray(part.fetch(begin, min(begin + BLOCK, part.length)), float)
+            if np.isinf(block).any():
+                raise ValueError(f"{part.source} has an infinite value: mark gaps with NaN")
+            identity.append(digest(part.start, block))
+            good = ~np.isnan(block) & noise.alive(block)
+            for i, j in np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2):
+                time = part.start - epoch + (begin + i) * part.step
+                if not abs(time - expected) < 0.01 * part.step:
+                    began = time
+                expected = time + (j - i) * part.step
+                yield began, block[i:j]
+
+
+def _filtered(blocks: Iterator[np.ndarray], taps: np.ndarray, stride: int) -> Iterator[np.ndarray]:
+    """Every `stride`-th output of the filter, wherever it lies wholly on data."""
+    from scipy.signal import oaconvolve
+
+    held = np.zeros(0)
+    for block in blocks:
+        held = np.concatenate([held, block])
+        if len(held) >= len(taps):
+            output = oaconvolve(held, taps, "valid")[::stride].copy()
+            held = held[len(output) * stride :]
+            yield output
+
+
+def _pieces(blocks: Iterator[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """The same samples in pieces of `length`. The last takes the remainder, so that none is a sliver."""
+    held = np.zeros(0, complex)
+    for block in blocks:
+        held = np.concatenate([held, block])
+        while len(held) >= 1.5 * length:
+            yield held[:length]
+            held = held[length:]
+    if len(held):
+        yield held

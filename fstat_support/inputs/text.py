@@ -1,0 +1,245 @@
+"""Tables of numbers in text files, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import gzip
+import re
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+MAX_BYTES = 2**29
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
+_MISSING = {"", "na", "n/a", "#n/a", "null"}
+_COMMENT = re.compile(r"""^\s*["']?(?:%|#(?!N/A))|(?<=\s)%|#(?!N/A)""")
+_ROLES = {
+    "sigma": r"sig(ma)?|stds?|stdev|err(or)?|uncertainty",
+    "imag": r"im|imag|imaginary",
+    "real": r"re|real",
+    "time": r"t|times?|gps|gpstime|timestamp",
+    "value": r"h|values?|strain|data",
+}
+_ORDERS = [
+    ("value",),
+    ("real", "imag"),
+    ("time", "value"),
+    ("time", "real"),
+    ("time", "value", "sigma"),
+    ("time", "real", "imag"),
+    ("time", "real", "imag", "sigma"),
+]
+_USUAL = {1: _ORDERS[0], 2: _ORDERS[2], 3: _ORDERS[5], 4: _ORDERS[6]}
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file, whatever its compression, encoding and line ends."""
+    with open(path, "rb") as file:
+        compressed = file.read(2) == b"\x1f\x8b"
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"{path} is over the limit of {MAX_BYTES >> 20} MB for text: save it as .npy")
+    try:
+        with gzip.open(path) if compressed else open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1 if compressed else -1)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{path} is truncated or corrupt: {error}") from None
+    if len(raw) > MAX_BYTES:
+        raise ValueError(
+            f"{path} unpacks to over the limit of {MAX_BYTES >> 20} MB for text: save it as .npy"
+        )
+
+    head = raw[:4096]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")  # numbers read the same in every legacy code page
+    if "\0" in text:
+        raise ValueError(f"{path} is corrupt, or in no known format: it is not SFT, HDF5, .npy or text")
+    for odd, plain in [
+        ("\ufeff", ""),
+        ("\u200b", ""),
+        ("\x1a", ""),
+        ("\u2212", "-"),
+        ("\xa0", " "),
+        ("\u202f", " "),
+    ]:
+        text = text.replace(odd, plain)
+    return re.split(r"\r\n?|\n", text)
+
+
+def read_table(path: Path) -> dict[str, np.ndarray]:
+    """The file's columns by role: some of time, value, real, imag and sigma."""
+    lines: dict[int, str] = {}
+    comment = ""
+    for number, line in enumerate(read_lines(path), 1):
+        if mark := ("#" in line or "%" in line) and _COMMENT.search(line):
+            if not lines and not line[: mark.start()].strip():
+                comment = line.lstrip("#% \t")
+            line = line[: mark.start()]
+        if line.strip(" \t,;|\"'"):
+            lines[number] = line
+    if not lines:
+        raise ValueError(f"{path} is empty: it has no rows of numbers")
+
+    numeric = [line for line in lines.values() if re.match(r"""[\s"']*[+-]?[.,]?\d""", line)]
+    split, decimal_comma = _dialect(numeric[len(numeric) // 2 :][:200] or list(lines.values()))
+    rows = {number: split(line) for number, line in lines.items()}
+    header, rows = _take_header(path, rows)
+    header, rows = _drop_spare_columns(header or split(comment), rows)
+    width = Counter(map(len, rows.values())).most_common(1)[0][0]
+    for number, cells in rows.items():
+        if len(cells) != width:
+            raise ValueError(
+                f"{path}, line {number}: {len(cells)} columns, where the other rows have {width}"
+            )
+
+    roles = _roles(path, header, width, next(iter(rows)))
+    values = _numbers(path, rows, decimal_comma)
+    table = dict(zip(roles, values.T, strict=True))
+    _check(path, list(rows), values, table)
+    return table
+
+
+def _dialect(sample: list[str]) -> tuple[Callable[[str], list[str]], bool | None]:
+    """How to split a row, and whether commas may be decimal marks (None: they part the columns)."""
+    text = "\n".join(re.sub(r'"[^"]*"', "0", line).strip(" ") for line in sample)
+    delimiter = next((mark for mark in ";|" if mark in text), None)
+    if delimiter is None and "," in text and not re.search(r"\w[ \t]+[-+\w]", text):
+        delimiter = ","
+    elif delimiter is None and "\t" in text and not re.search(r"\w +[-+\w]", text):
+        widths = {line.count("\t") for line in sample}
+        delimiter = "\t" if len(widths) == 1 else None
+
+    def split(line: str) -> list[str]:
+        if delimiter is None:
+            cells = line.split()
+        elif '"' in line:
+            cells = next(csv.reader([line[:65536]], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(delimiter)
+        return [cell.strip(" \t\"'") for cell in cells]
+
+    return split, None if delimiter == "," and '"' not in "".join(sample) else True
+
+
+def _take_header(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dict[int, list[str]]]:
+    """Skip the titles above the numbers. Of those rows, the header is the one that names most columns."""
+    titles: list[list[str]] = []
+    width = Counter(sum(map(bool, cells)) for cells in rows.values()).most_common(1)[0][0]
+    for cells in rows.values():
+        filled = [cell for cell in cells if cell]
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in _MISSING for cell in filled)
+        counted = width > 1 and filled == [str(i) for i in range(len(filled))]  # pandas' default header
+        counted = counted and not all(
+            cell.lstrip("-").isdigit() for row in rows.values() for cell in row if cell
+        )
+        # A row that is half numbers is damaged data, to be reported and not skipped.
+        if not counted and (numbers == len(filled) or (len(filled) == width and 2 * numbers >= width)):
+            break
+        titles.append(cells)
+    if len(titles) == len(rows):
+        raise ValueError(f"{path} is in no known format: it is text, but has no rows of numbers")
+    header = max(
+        reversed(titles), key=lambda cells: sum(_role(cell) is not None for cell in cells), default=[]
+    )
+    body = list(rows.items())[len(titles) :]
+    return header, {number: cells for number, cells in body if cells not in titles}
+
+
+def _drop_spare_columns(
+    header: list[str], rows: dict[int, list[str]]
+) -> tuple[list[str], dict[int, list[str]]]:
+    """Remove columns that are empty throughout, and the unnamed row numbers that pandas and R write."""
+    width = max(map(len, rows.values()))
+    spare = {i for i in range(width) if not any(cells[i] for cells in rows.values() if i < len(cells))}
+    unnamed = len(header) == width > 1 and header[0].lower() in ("", "index", "unnamed: 0")
+    if unnamed and all(cells[0].isdigit() for cells in rows.values()):
+        spare.add(0)
+    if not spare:
+        return header, rows
+
+    def keep(cells: list[str]) -> list[str]:
+        return [cell for i, cell in enumerate(cells) if i not in spare]
+
+    return keep(header), {number: keep(cells) for number, cells in rows.items()}
+
+
+def _role(name: str) -> str | None:
+    words = re.split(r"[^a-z]+", name.lower())
+    return next((role for role, names in _ROLES.items() if any(re.fullmatch(names, w) for w in words)), None)
+
+
+def _roles(path: Path, header: list[str], width: int, first_line: int) -> list[str]:
+    """What each column holds: by its name where all names are known, otherwise by its place."""
+    named = [_role(name) for name in header if name]
+    if len(named) == width and any(Counter(named) == Counter(order) for order in _ORDERS):
+        return [str(role) for role in named]
+    if width not in _USUAL:
+        raise ValueError(
+            f"{path}, line {first_line}: {width} columns, where time, value or time, real, imaginary[, sigma] "
+            "is expected. If commas are decimal marks, part the columns with semicolons"
+        )
+    if len(named) == width > 1:
+        for role, usual, name in zip(named, _USUAL[width], filter(None, header), strict=True):
+            if role not in (None, usual, "value") and (role, usual) != ("real", "value"):
+                raise ValueError(
+                    f"{path}: the column {name!r} stands where {usual} is expected, and the other names do "
+                    f"not settle it. Name the columns {', '.join(_USUAL[width])}"
+                )
+    return list(_USUAL[width])
+
+
+def _numbers(path: Path, rows: dict[int, list[str]], decimal_comma: bool | None) -> np.ndarray:
+    values = np.empty((len(rows), len(next(iter(rows.values())))))
+    marks: dict[str, tuple[int, str]] = {}
+    for i, (number, cells) in enumerate(rows.items()):
+        for j, cell in enumerate(cells):
+            if _NUMBER.fullmatch(cell):
+                values[i, j] = float(cell.lower().replace(",", ".").replace("d", "e"))
+                if "." in cell or "," in cell:
+                    marks.setdefault("." if "." in cell else ",", (number, cell))
+                elif j and re.match(r"0\d|\d{3,}[eE]", cell):
+                    marks.setdefault("torn", (number, cell))
+            elif cell.lower() in _MISSING:
+                values[i, j] = np.nan
+            else:
+                raise ValueError(f"{path}, line {number}: {cell[:40]!r} is not a number")
+    if "." in marks and "," in marks:
+        (one, a), (other, b) = sorted([marks["."], marks[","]])
+        raise ValueError(
+            f"{path}, line {other}: {b!r} is ambiguous beside {a!r} on line {one}. "
+            "Use one decimal mark, and no thousands separator"
+        )
+    if decimal_comma is None and "torn" in marks and "." not in marks:
+        raise ValueError(
+            f"{path}, line {marks['torn'][0]}: the commas are ambiguous, since {marks['torn'][1]!r} looks like "
+            "the decimals of the number before it. Part the columns with semicolons, or use decimal points"
+        )
+    return values
+
+
+def _check(path: Path, lines: list[int], values: np.ndarray, table: dict[str, np.ndarray]) -> None:
+    faults = {"an infinite value (mark gaps with NaN)": np.isinf(values).any(axis=1)}
+    if "time" in table:
+        faults["no time"] = np.isnan(table["time"])
+        order = np.argsort(table["time"], kind="stable")
+        repeated = np.zeros(len(lines), bool)
+        repeated[order[1:]] = np.diff(table["time"][order]) == 0
+        faults["the time of an earlier row, given twice (is the first column time, with all its digits?)"] = (
+            repeated
+        )
+    if "sigma" in table:
+        faults["a sigma that is not above zero"] = (table["sigma"] <= 0) & ~np.isnan(values).any(axis=1)
+    for fault, where in faults.items():
+        if where.any():
+            raise ValueError(f"{path}, line {lines[where.argmax()]}: {fault}")
