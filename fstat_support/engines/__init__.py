@@ -1,0 +1,1 @@
+"""The two search engines, and what they share."""

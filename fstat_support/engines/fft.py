@@ -1,0 +1,100 @@
+"""Fourier transforms: short ones in batches, and the one long transform of the data."""
+
+import threading
+
+import numpy as np
+
+from ..data import Data
+from .kernels import dechirp
+
+POINTS_PER_CALL = 2**15  # input and output together then fill half of a 1 MB cache
+_local = threading.local()
+
+
+class Batch:
+    """Forward transforms along the last axis, from `input` to `output`, by FFTW.
+
+    FFTW chooses its plan by rule and not by timing: that takes no time, and every run and every worker
+    then rounds alike. A `light` batch uses SciPy, which saves a small search the import of pyFFTW.
+    """
+
+    def __init__(self, series: int, size: int, dtype: np.dtype, light: bool) -> None:
+        shape = (max(POINTS_PER_CALL // (series * size), 1), series, size)
+        if light:
+            self.input, self.output = np.zeros((2, *shape), dtype)
+            self.execute = self._by_scipy
+        else:
+            import pyfftw
+
+            self.input, self.output = (pyfftw.zeros_aligned(shape, dtype, n=64) for _ in range(2))
+            self.execute = pyfftw.FFTW(self.input, self.output, flags=["FFTW_ESTIMATE"], threads=1).execute
+
+    def _by_scipy(self) -> None:
+        from scipy.fft import fft
+
+        self.output[:] = fft(self.input)
+
+
+def batch(series: int, size: int, dtype: np.dtype, light: bool) -> Batch:
+    """This thread's batch of that shape."""
+    kept = vars(_local).setdefault("batches", {})
+    if (key := (series, size, dtype, light)) not in kept:
+        if len(kept) >= 8:
+            del kept[next(iter(kept))]
+        kept[key] = Batch(*key)
+    return kept[key]
+
+
+def grid_length(data: Data, spacing: float, count: int) -> int | None:
+    """The length of the plain FFT whose bins are `spacing` apart in omega0, if there is one."""
+    if data._grid_step is None:
+        return None
+    length = 2 * np.pi / spacing * 2 * data._reach / data._grid_step
+    fits = (
+        round(length) >= 1
+        and abs(length / round(length) - 1) * count * spacing < 1e-8 + 2e-15 * count * spacing
+    )
+    return round(length) if fits else None
+
+
+def folded(data: Data, values: np.ndarray, length: int) -> np.ndarray:
+    """Values at the data's times, wrapped onto `length` steps of its grid: zero-padded, or folded."""
+    assert data._grid_step is not None
+    first, last = (round(t / data._grid_step) for t in data._extremes)
+    if len(values) != last - first + 1:
+        with_gaps = np.zeros(last - first + 1, complex)
+        with_gaps[np.rint(data._times / data._grid_step).astype(int) - first] = values
+        values = with_gaps
+    result, done = np.zeros(length, complex), 0
+    while done < len(values):
+        at = (first + done) % length
+        part = values[done : done + length - at]
+        result[at : at + len(part)] += part
+        done += len(part)
+    return result
+
+
+def long_transform(data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype) -> np.ndarray:
+    """Amplitudes at omega + (m * spacing, 0, 0, 0) for m < count, scaled so that 2F = sum_k |.|^2."""
+    from scipy.fft import fft, next_fast_len
+
+    length = grid_length(data, spacing, count)
+    if length is not None and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
+        values = dechirp(data._u, omega)
+        values *= data._samples
+        values *= data._patterns[0]
+        spectrum = fft(folded(data, values, length), overwrite_x=True)
+        spectrum = spectrum[:count] if count <= length else np.resize(spectrum, count)
+        return np.multiply(spectrum[None], np.sqrt(2), out=np.empty((1, count), dtype), casting="same_kind")
+
+    import finufft
+
+    values = dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
+    values *= data._samples
+    accuracy = float(np.clip(3e-5 / data._loudest, 1e-14, 1e-7))
+    plan = finufft.Plan(1, (count,), len(data._patterns), accuracy, isign=-1, nthreads=1, upsampfac=2.0)
+    plan.setpts(
+        (data._u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else data._u * spacing
+    )
+    spectrum = plan.execute(np.squeeze(values * data._patterns)).reshape(-1, count)
+    return np.multiply(spectrum, np.sqrt(2), out=np.empty(spectrum.shape, dtype), casting="same_kind")

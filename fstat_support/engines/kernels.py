@@ -1,0 +1,152 @@
+"""The compiled inner loops. All are serial and release the GIL; threads run outside them.
+
+They stay in this one file because numba's cache does not notice edits in other files.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+HISTOGRAM_BINS = 100  # of width 1 in 2F; the last holds all that is louder
+
+
+def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+        except RuntimeError:  # no folder for the cache is writable
+            return numba.njit(function, nogil=True, error_model="numpy", **options)
+
+    return decorate
+
+
+@_compiled(fastmath={"contract"})
+def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
+    """out = exp(-i phase(u)), as (real, imaginary) pairs, to 1e-14.
+
+    A series for the half angle replaces sin and cos, which do not vectorise.
+    """
+    a, b, c, d = (
+        omega[0] / (2 * np.pi),
+        omega[1] / (2 * np.pi),
+        omega[2] / (2 * np.pi),
+        omega[3] / (2 * np.pi),
+    )
+    for j in range(len(u)):
+        turns = u[j] * (a + u[j] * (b + u[j] * (c + u[j] * d)))
+        x = np.pi * (turns - np.rint(turns))
+        s = x * x
+        sin = 1 / 362880 + s * (-1 / 39916800 + s * (1 / 6227020800 + s * (-1 / 1307674368000 + s / 3.6e14)))
+        sin = x * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * sin))))
+        cos = -1 / 3628800 + s * (
+            1 / 479001600 + s * (-1 / 87178291200 + s * (1 / 20922789888000 - s * 1.55e-16))
+        )
+        cos = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 + s * cos))))
+        out[2 * j] = cos * cos - sin * sin
+        out[2 * j + 1] = -2 * sin * cos
+
+
+@_compiled(fastmath=True)
+def multiply(blocks: np.ndarray, filters: np.ndarray, tasks: np.ndarray, begin: int, out: np.ndarray) -> None:
+    """For each task (row, block, ...) from `begin` on, put the block times the row's filter into a slot.
+
+    Blocks longer than the slots are folded.
+    """
+    size = out.shape[2]
+    for slot in range(min(len(out), len(tasks) - begin)):
+        row, block = tasks[begin + slot, 0], tasks[begin + slot, 1]
+        for k in range(out.shape[1]):
+            target, x, g = out[slot, k], blocks[block, k], filters[row]
+            for j in range(size):
+                target[j] = x[j] * g[j]
+            for fold in range(size, len(g), size):
+                x_rest, g_rest = x[fold:], g[fold:]
+                for j in range(size):
+                    target[j] += x_rest[j] * g_rest[j]
+
+
+@_compiled(fastmath=True)
+def collect(
+    sums: np.ndarray,
+    tasks: np.ndarray,
+    begin: int,
+    places: np.ndarray,
+    chart: np.ndarray,
+    records: np.ndarray,
+    pairs: np.ndarray,
+    hits: np.ndarray,
+    n_hits: int,
+    level: float,
+    peaks_only: bool,
+) -> int:
+    """Turn each slot's sums into 2F; histogram it, map it, and list what reaches `level`
+    or sets a record for its column of the map.
+
+    `sums` has (real, imaginary) pairs along its last axis. A task is (row, block, low, high, index):
+    the slot's entries from low to high are the row's templates from `index` on. A row's place is
+    (line of the map, column of its template 0, columns for each template, number of the row).
+    """
+    power = np.zeros(sums.shape[2] // 2 + 1, np.float32)
+    bits = power.view(np.int32)  # for floats >= 0, the bits have the same order, and their maximum vectorises
+    codes = np.empty(len(power) // 2, np.uint32)
+    top = np.float32(HISTOGRAM_BINS - 1)
+    for slot in range(min(len(sums), len(tasks) - begin)):
+        task = tasks[begin + slot]
+        place, n, index = places[task[0]], task[3] - task[2], task[4]
+        x = sums[slot, 0, 2 * task[2] :]
+        if sums.shape[1] == 1:
+            for j in range(n):
+                power[j] = x[2 * j] * x[2 * j] + x[2 * j + 1] * x[2 * j + 1]
+        else:
+            y = sums[slot, 1, 2 * task[2] :]
+            for j in range(n):
+                power[j] = (
+                    x[2 * j] * x[2 * j]
+                    + x[2 * j + 1] * x[2 * j + 1]
+                    + y[2 * j] * y[2 * j]
+                    + y[2 * j + 1] * y[2 * j + 1]
+                )
+
+        # Counting cannot be vectorised, so each count stands for two templates.
+        half = n // 2
+        later = power[half:]
+        for j in range(half):
+            codes[j] = np.int32(min(power[j], top)) * (HISTOGRAM_BINS + 1) + np.int32(min(later[j], top))
+        for j in range(half):
+            pairs[codes[j]] += 1
+        if n % 2:
+            pairs[np.int32(min(power[n - 1], top)) * (HISTOGRAM_BINS + 1) + HISTOGRAM_BINS] += 1
+
+        line, low = chart[int(place[0])], 0
+        while low < n:
+            position = place[1] + (index + low) * place[2]
+            column = min(max(int(position), 0), len(line) - 1)
+            high = n
+            if column < len(line) - 1:
+                high = min(low + int((column + 1 - position) / place[2]) + 1, n)
+            part, most = bits[low:high], np.int32(0)
+            for j in range(len(part)):
+                most = max(most, part[j])
+            loudest = np.int32(most).view(np.float32)
+            line[column] = max(line[column], loudest)
+            if loudest >= level or loudest > records[column]:
+                records[column], least = max(records[column], loudest), min(level, float(loudest))
+                for j in range(low, high):
+                    if power[j] >= least:
+                        outshone = (j > 0 and power[j - 1] > power[j]) or (
+                            j < n - 1 and power[j + 1] > power[j]
+                        )
+                        if not (peaks_only and outshone):
+                            hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = power[j], place[3], index + j
+                            n_hits += 1
+            low = high
+    return n_hits
+
+
+def dechirp(u: np.ndarray, omega: np.ndarray) -> np.ndarray:
+    """exp(-i phase(u)) for one omega vector."""
+    out = np.empty(len(u), complex)
+    phasors(u, np.array(omega, float), out.view(float))
+    return out
