@@ -145,6 +145,7 @@ def load(path: PathLike) -> Result:
         ranges = meta.pop("region")
         age, braking = ranges.pop("age"), ranges.pop("braking")
         region, bank = Region(**ranges)._aged(age, braking), Bank._restore(meta.pop("bank"))
-        return Result(**(meta | arrays), region=region, bank=bank)
+        meta.update(arrays)
+        return Result(**meta, region=region, bank=bank)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is corrupt: {error}") from None

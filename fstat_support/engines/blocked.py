@@ -21,7 +21,7 @@ def scan(
     """Give `collector` the 2F at omegas[r] + (i * step, 0, 0, 0) for every row r and i < counts[r]."""
     if len(omegas) == 1:  # nothing to share, so the plain transform is fastest
         collector.add_row(
-            0, fft.long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64))
+            0, fft.long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64), light)
         )
     elif not _Scan(data, omegas, counts, step, np.dtype(np.complex64), light).run(collector):
         _Scan(data, omegas, counts, step, np.dtype(np.complex128), light).run(collector)
@@ -63,10 +63,10 @@ class _Scan:
         if len(self.batches) > 1:
             taper = chirps.design_taper(abs(shifts).max(axis=0), self.spacing, self.sharpness)
             lead = int(taper.reach / self.spacing) + 1
-            size = 2 ** int(np.ceil(np.log2(max(min(10 * lead, wanted + 2 * lead), 4 * lead))))
+            size = 2 ** int(np.ceil(np.log2(max(min(6 * lead, wanted + 2 * lead), 4 * lead))))
             count = -(-wanted // (size - 2 * lead)) * (size - 2 * lead) + 2 * lead
         lowest = self.base - (self.margin * self.fold + lead) * self.spacing
-        spectrum = fft.long_transform(self.data, centre + [lowest, 0, 0, 0], self.spacing, count, self.dtype)
+        spectrum = fft.long_transform(self.data, centre + [lowest, 0, 0, 0], self.spacing, count, self.dtype, self.light)
         if self.dtype == np.complex64 and self._too_loud(spectrum, max(lead, self.margin * self.fold)):
             return False
         if len(self.batches) == 1:

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import dechirp
+from .kernels import add_chirps
 
 LEAST_PERIOD = 1.4
 _POWERS = np.arange(1, 5)
 
 # Nanoseconds for each point, measured on one machine. Only their ratios steer the engine.
-FFT_COST = {128: 1.2, 256: 1.3, 512: 1.4, 1024: 1.5, 2048: 2.0, 4096: 3.3}
-MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.7, 4.0
-BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 11.0, 150e3, 60.0
-LONG_COST = 70.0  # for each sample and for each bin of the long transform
+FFT_COST = {128: 1.0, 256: 0.9, 512: 0.95, 1024: 1.0, 2048: 1.2, 4096: 1.7}
+MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.55, 4.0
+BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 7.0, 150e3, 60.0
+LONG_COST = 55.0  # for each sample and for each bin of the long transform
 
 
 def oversampling(step: float) -> int:
@@ -54,11 +54,8 @@ def filters(omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: 
     edge = (np.cumsum(bump) / bump.sum())[:-1]
     window = np.concatenate([edge, np.ones(2 * flat + 1), edge[::-1]]) / size
     half = len(window) // 2
-    u = np.arange(-half, half + 1) * step
-    chirps = np.array([dechirp(u, omega) for omega in omegas]) * window
     result = np.zeros((len(omegas), size), dtype)
-    result[:, : half + 1] = chirps[:, half:]
-    result[:, size - half :] += chirps[:, :half]
+    add_chirps(np.arange(-half, half + 1) * step, window, omegas, result)
     return result
 
 
@@ -95,7 +92,7 @@ def choose_scheme(omegas: np.ndarray, length: float, step: float, sharpness: flo
             if size < 2.5 * margin:
                 continue
             blocks = np.ceil(length / (size - 2 * margin))
-            each_row = blocks * (size * (FFT_COST.get(size, 5.0) + MULTIPLY_COST * fold) + TASK_OVERHEAD)
+            each_row = blocks * (size * (FFT_COST.get(size, 3.8) + MULTIPLY_COST * fold) + TASK_OVERHEAD)
             each_row += length * COLLECT_COST + size * fold * FILTER_COST
             each_batch = BATCH_OVERHEAD + blocks * size * fold * BATCH_COST
             cost = len(omegas) * each_row + len(names) * each_batch

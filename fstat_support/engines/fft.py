@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Data
 from .kernels import dechirp
 
-POINTS_PER_CALL = 2**15  # input and output together then fill half of a 1 MB cache
+POINTS_PER_CALL = 2**16  # fewer, and threads wait for the GIL; more, and the batch leaves the cache
 _local = threading.local()
 
 
@@ -18,8 +18,7 @@ class Batch:
     then rounds alike. A `light` batch uses SciPy, which saves a small search the import of pyFFTW.
     """
 
-    def __init__(self, series: int, size: int, dtype: np.dtype, light: bool) -> None:
-        shape = (max(POINTS_PER_CALL // (series * size), 1), series, size)
+    def __init__(self, shape: tuple[int, int, int], dtype: np.dtype, light: bool) -> None:
         if light:
             self.input, self.output = np.zeros((2, *shape), dtype)
             self.execute = self._by_scipy
@@ -27,7 +26,7 @@ class Batch:
             import pyfftw
 
             self.input, self.output = (pyfftw.zeros_aligned(shape, dtype, n=64) for _ in range(2))
-            self.execute = pyfftw.FFTW(self.input, self.output, flags=["FFTW_ESTIMATE"], threads=1).execute
+            self.execute = pyfftw.FFTW(self.input, self.output, flags=["FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"], threads=1).execute
 
     def _by_scipy(self) -> None:
         from scipy.fft import fft
@@ -41,7 +40,7 @@ def batch(series: int, size: int, dtype: np.dtype, light: bool) -> Batch:
     if (key := (series, size, dtype, light)) not in kept:
         if len(kept) >= 8:
             del kept[next(iter(kept))]
-        kept[key] = Batch(*key)
+        kept[key] = Batch((max(POINTS_PER_CALL // (series * size), 1), series, size), dtype, light)
     return kept[key]
 
 
@@ -57,44 +56,53 @@ def grid_length(data: Data, spacing: float, count: int) -> int | None:
     return round(length) if fits else None
 
 
-def folded(data: Data, values: np.ndarray, length: int) -> np.ndarray:
-    """Values at the data's times, wrapped onto `length` steps of its grid: zero-padded, or folded."""
+def fold(data: Data, values: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Wrap values at the data's times onto len(out) steps of its grid: zero-pad them, or fold them."""
     assert data._grid_step is not None
     first, last = (round(t / data._grid_step) for t in data._extremes)
     if len(values) != last - first + 1:
         with_gaps = np.zeros(last - first + 1, complex)
         with_gaps[np.rint(data._times / data._grid_step).astype(int) - first] = values
         values = with_gaps
-    result, done = np.zeros(length, complex), 0
+    out[:], done = 0, 0
     while done < len(values):
-        at = (first + done) % length
-        part = values[done : done + length - at]
-        result[at : at + len(part)] += part
+        at = (first + done) % len(out)
+        part = values[done : done + len(out) - at]
+        out[at : at + len(part)] += part
         done += len(part)
-    return result
+    return out
 
 
-def long_transform(data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype) -> np.ndarray:
+def long_transform(
+    data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype, light: bool
+) -> np.ndarray:
     """Amplitudes at omega + (m * spacing, 0, 0, 0) for m < count, scaled so that 2F = sum_k |.|^2."""
-    from scipy.fft import fft, next_fast_len
+    from scipy.fft import next_fast_len
 
-    length = grid_length(data, spacing, count)
+    result, length = np.empty((len(data._patterns), count), dtype), grid_length(data, spacing, count)
     if length is not None and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
-        values = dechirp(data._u, omega)
-        values *= data._samples
-        values *= data._patterns[0]
-        spectrum = fft(folded(data, values, length), overwrite_x=True)
-        spectrum = spectrum[:count] if count <= length else np.resize(spectrum, count)
-        return np.multiply(spectrum[None], np.sqrt(2), out=np.empty((1, count), dtype), casting="same_kind")
+        # Even and odd bins apart: two transforms of half the length are much kinder to the cache.
+        parts = 2 if length % 2 == 0 and length > len(data) else 1
+        work, series = Batch((1, 1, length // parts), np.dtype(complex), light), data._patterns[0] * np.sqrt(2)
+        series = series * data._samples
+        for part in range(parts):
+            values = dechirp(data._u, omega + [part * spacing, 0, 0, 0])
+            values *= series
+            fold(data, values, work.input[0, 0])
+            work.execute()
+            for begin in range(part, count, length):
+                bins = result[0, begin : begin + length : parts]
+                bins[:] = work.output[0, 0, : len(bins)]
+        return result
 
     import finufft
 
     values = dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
     values *= data._samples
     accuracy = float(np.clip(3e-5 / data._loudest, 1e-14, 1e-7))
-    plan = finufft.Plan(1, (count,), len(data._patterns), accuracy, isign=-1, nthreads=1, upsampfac=2.0)
+    plan = finufft.Plan(1, (count,), len(data._patterns), accuracy, isign=-1, nthreads=1, upsampfac=1.25 if accuracy > 2e-8 else 2.0, spread_sort=0)
     plan.setpts(
         (data._u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else data._u * spacing
     )
     spectrum = plan.execute(np.squeeze(values * data._patterns)).reshape(-1, count)
-    return np.multiply(spectrum, np.sqrt(2), out=np.empty(spectrum.shape, dtype), casting="same_kind")
+    return np.multiply(spectrum, np.sqrt(2), out=result, casting="same_kind")

@@ -48,6 +48,16 @@ def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
         out[2 * j + 1] = -2 * sin * cos
 
 
+@_compiled()
+def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.ndarray) -> None:
+    """Add window * exp(-i phase(u)) for each omega vector to a row of `out`, wrapped so that u = 0 is first."""
+    chirp, half = np.empty(2 * len(u)), len(u) // 2
+    for row in range(len(omegas)):
+        phasors(u, omegas[row], chirp)
+        for j in range(len(u)):
+            out[row, j - half] += complex(chirp[2 * j] * window[j], chirp[2 * j + 1] * window[j])
+
+
 @_compiled(fastmath=True)
 def multiply(blocks: np.ndarray, filters: np.ndarray, tasks: np.ndarray, begin: int, out: np.ndarray) -> None:
     """For each task (row, block, ...) from `begin` on, put the block times the row's filter into a slot.
@@ -81,9 +91,9 @@ def collect(
     level: float,
     peaks_only: bool,
 ) -> int:
-    """Turn each slot's sums into 2F; histogram it, map it, and list what reaches `level`
-    or sets a record for its column of the map.
+    """Turn each slot's sums into 2F; histogram it, map it, and note the loudest as (2F, row, index).
 
+    `hits` takes what reaches `level`, and `records` the best of each column of the map.
     `sums` has (real, imaginary) pairs along its last axis. A task is (row, block, low, high, index):
     the slot's entries from low to high are the row's templates from `index` on. A row's place is
     (line of the map, column of its template 0, columns for each template, number of the row).
@@ -131,13 +141,15 @@ def collect(
                 most = max(most, part[j])
             loudest = np.int32(most).view(np.float32)
             line[column] = max(line[column], loudest)
-            if loudest >= level or loudest > records[column]:
-                records[column], least = max(records[column], loudest), min(level, float(loudest))
+            if loudest > records[column, 0]:
+                j = low
+                while bits[j] != most:
+                    j += 1
+                records[column, 0], records[column, 1], records[column, 2] = loudest, place[3], index + j
+            if loudest >= level:
                 for j in range(low, high):
-                    if power[j] >= least:
-                        outshone = (j > 0 and power[j - 1] > power[j]) or (
-                            j < n - 1 and power[j + 1] > power[j]
-                        )
+                    if power[j] >= level:
+                        outshone = (j > 0 and power[j - 1] > power[j]) or (j < n - 1 and power[j + 1] > power[j])
                         if not (peaks_only and outshone):
                             hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = power[j], place[3], index + j
                             n_hits += 1

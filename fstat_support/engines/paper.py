@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data import Data
 from ..phase import polynomial
-from .fft import folded, grid_length
+from .fft import fold, grid_length
 from .tally import Collector
 
 
@@ -18,7 +18,7 @@ def scan(
     for row, (omega, count) in enumerate(zip(omegas, counts, strict=True)):
         values = series * np.exp(-1j * polynomial(omega, data._u))
         if length := grid_length(data, step, count):
-            spectrum = np.resize(fft(folded(data, values, length)), count)
+            spectrum = np.resize(fft(fold(data, values, np.empty(length, complex))), count)
         else:
             spectrum = _chirp_z(data, values, step, count)
         collector.add_row(row, spectrum[None].astype(np.complex64))
@@ -31,6 +31,6 @@ def _chirp_z(data: Data, values: np.ndarray, step: float, count: int) -> np.ndar
     assert data._grid_step is not None
     first, last = (round(t / data._grid_step) for t in data._extremes)
     n, angle = last - first + 1, step * data._grid_step / (2 * data._reach)
-    even = np.roll(folded(data, values, n), -first)
+    even = np.roll(fold(data, values, np.empty(n, complex)), -first)
     chirp = np.exp(0.5j * angle * np.arange(1.0 - n, count) ** 2)
     return fftconvolve(even * chirp[:n][::-1].conj(), chirp, "valid")

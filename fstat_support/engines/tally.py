@@ -71,7 +71,7 @@ class Collector:
         )
         self.pairs = np.zeros(HISTOGRAM_BINS * (HISTOGRAM_BINS + 1), np.int64)
         self.hits, self.n_hits, self.level = np.empty((0, 3)), 0, 0.0
-        self.records = np.zeros(len(freq) - 1, np.float32)
+        self.records = np.full((len(freq) - 1, 3), -1.0)
 
     def poll(self) -> None:
         if self.stop is not None and self.stop.is_set():
@@ -79,10 +79,8 @@ class Collector:
 
     def for_rows(self, rows: np.ndarray, sums: np.ndarray, tasks: np.ndarray) -> Callable[[int], None]:
         """A function that collects `sums` once they hold the tasks from a given one on."""
-        room = self.keeping.size + sums.size
-        if len(self.hits) < room:
-            self._sift()
-            self.hits = np.empty((room, 3))
+        if len(self.hits) < (room := 2 * self.keeping.size + sums.size):
+            self.hits = np.concatenate([self.hits, np.empty((room - len(self.hits), 3))])
         parts, places = sums.view(sums.real.dtype), self.places[rows]
 
         def collect(begin: int) -> None:
@@ -100,7 +98,7 @@ class Collector:
                 self.level,
                 self.keeping.peaks_only,
             )
-            if self.n_hits >= self.keeping.size:
+            if self.n_hits >= 2 * self.keeping.size:
                 self._sift()
 
         return collect
@@ -112,17 +110,19 @@ class Collector:
             self.for_rows(np.array([row]), part, np.array([[0, 0, 0, part.shape[2], begin]]))(0)
 
     def _sift(self) -> None:
-        if self.n_hits == 0:
-            return
-        hits, self.n_hits = self.hits[: self.n_hits], 0
-        row, index = hits[:, 1:].astype(np.int64).T
-        found = np.column_stack([hits[:, 0], self.rows.spins(row, self.rows.first[row] + index)])
-        self.tally.loud = self.keeping.select(np.concatenate([self.tally.loud, found]))
-        if len(self.tally.loud) >= self.keeping.size:
-            self.level = float(self.tally.loud[self.keeping.size - 1, 0])
+        """Keep the loudest hits, and from now on take none that is quieter."""
+        size = self.keeping.size
+        self.hits[:size] = self.hits[np.argpartition(-self.hits[: self.n_hits, 0], size - 1)[:size]]
+        self.n_hits, self.level = size, float(self.hits[size - 1, 0])
 
     def finish(self) -> Tally:
-        self._sift()
+        if self.n_hits > self.keeping.size:
+            self._sift()
+        hits, records = self.hits[: self.n_hits], self.records[self.records[:, 0] >= 0]
+        if self.keeping.peaks_only:
+            hits = np.concatenate([hits, records[records[:, 0] < self.level]])
+        row, index = hits[:, 1:].astype(np.int64).T
+        self.tally.loud = np.column_stack([hits[:, 0], self.rows.spins(row, self.rows.first[row] + index)])
         pairs = self.pairs.reshape(HISTOGRAM_BINS, -1)
         self.tally.histogram = pairs.sum(axis=1) + pairs.sum(axis=0)[:-1]
         return self.tally
