@@ -95,5 +95,13 @@ class Progress:
 def _rounded(settings: dict[str, Any]) -> dict[str, Any]:
     """Without the digits of a bank that depend on the processor."""
     bank = settings["bank"]
-    numbers = [*[x for row in bank["basis"] for x in row], bank["chi"], bank["c_min"]]
-    return {**settings, "bank": [[f"{x + 0.0:.6f}" for x in numbers], bank["exact"], bank["scalable"]]}
+    numbers = [*[x for row in bank["basis"] for x in row], bank["chi"]]
+    return {
+        **settings,
+        "bank": [
+            [f"{round(x, 5) + 0.0:.5f}" for x in numbers],
+            round(bank["c_min"], 11),
+            bank["exact"],
+            bank["scalable"],
+        ],
+    }

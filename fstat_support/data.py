@@ -186,7 +186,7 @@ class Data:
         width = self.band[1] - self.band[0]
         least, most = self.band[0] - 1e-9 * width, self.band[1] + 1e-9 * width
         if self._periodic:  # the paper searches up to both ends of its band, and lets signals drift past them
-            fits = high.min() >= least and low.max() <= most and np.max(high - low) <= width / 2
+            fits = high.min() >= least and low.max() <= most and np.max(high - low) <= width
         else:
             fits = low.min() >= least and high.max() <= most
         if not fits:

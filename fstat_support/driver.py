@@ -23,6 +23,7 @@ from .result import Result
 from .statistic import false_alarm, require_data
 
 MAX_TEMPLATES = 1e16  # about a year of one core
+LONG_WORK = 5e8  # in templates of one series; about two seconds
 MAX_TOP = 10**7
 
 
@@ -135,7 +136,7 @@ def _bar(state: Progress, wanted: bool) -> Iterator[Any]:
     job = state.job
     templates, rows, _ = job.tiling._layout.size
     work = rows * len(job.data) * 20 if job.method == "paper" else templates * len(job.data._patterns)
-    if not wanted or work + 20 * len(job.data) * job.split.units < 5e8:
+    if not wanted or work + 20 * len(job.data) * job.split.units < LONG_WORK:
         yield lambda: None
         return
     from tqdm.auto import tqdm

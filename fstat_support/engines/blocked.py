@@ -66,7 +66,9 @@ class _Scan:
             size = 2 ** int(np.ceil(np.log2(max(min(6 * lead, wanted + 2 * lead), 4 * lead))))
             count = -(-wanted // (size - 2 * lead)) * (size - 2 * lead) + 2 * lead
         lowest = self.base - (self.margin * self.fold + lead) * self.spacing
-        spectrum = fft.long_transform(self.data, centre + [lowest, 0, 0, 0], self.spacing, count, self.dtype, self.light)
+        spectrum = fft.long_transform(
+            self.data, centre + [lowest, 0, 0, 0], self.spacing, count, self.dtype, self.light
+        )
         if self.dtype == np.complex64 and self._too_loud(spectrum, max(lead, self.margin * self.fold)):
             return False
         if len(self.batches) == 1:

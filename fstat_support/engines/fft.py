@@ -26,7 +26,9 @@ class Batch:
             import pyfftw
 
             self.input, self.output = (pyfftw.zeros_aligned(shape, dtype, n=64) for _ in range(2))
-            self.execute = pyfftw.FFTW(self.input, self.output, flags=["FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"], threads=1).execute
+            self.execute = pyfftw.FFTW(
+                self.input, self.output, flags=["FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"], threads=1
+            ).execute
 
     def _by_scipy(self) -> None:
         from scipy.fft import fft
@@ -83,7 +85,10 @@ def long_transform(
     if length is not None and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
         # Even and odd bins apart: two transforms of half the length are much kinder to the cache.
         parts = 2 if length % 2 == 0 and length > len(data) else 1
-        work, series = Batch((1, 1, length // parts), np.dtype(complex), light), data._patterns[0] * np.sqrt(2)
+        work, series = (
+            Batch((1, 1, length // parts), np.dtype(complex), light),
+            data._patterns[0] * np.sqrt(2),
+        )
         series = series * data._samples
         for part in range(parts):
             values = dechirp(data._u, omega + [part * spacing, 0, 0, 0])
@@ -100,7 +105,16 @@ def long_transform(
     values = dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
     values *= data._samples
     accuracy = float(np.clip(3e-5 / data._loudest, 1e-14, 1e-7))
-    plan = finufft.Plan(1, (count,), len(data._patterns), accuracy, isign=-1, nthreads=1, upsampfac=1.25 if accuracy > 2e-8 else 2.0, spread_sort=0)
+    plan = finufft.Plan(
+        1,
+        (count,),
+        len(data._patterns),
+        accuracy,
+        isign=-1,
+        nthreads=1,
+        upsampfac=1.25 if accuracy > 2e-8 else 2.0,
+        spread_sort=0,
+    )
     plan.setpts(
         (data._u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else data._u * spacing
     )

@@ -149,7 +149,9 @@ def collect(
             if loudest >= level:
                 for j in range(low, high):
                     if power[j] >= level:
-                        outshone = (j > 0 and power[j - 1] > power[j]) or (j < n - 1 and power[j + 1] > power[j])
+                        outshone = (j > 0 and power[j - 1] > power[j]) or (
+                            j < n - 1 and power[j + 1] > power[j]
+                        )
                         if not (peaks_only and outshone):
                             hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = power[j], place[3], index + j
                             n_hits += 1

@@ -36,7 +36,7 @@ def variance(values: np.ndarray) -> np.ndarray:
     if good.any():
         levels = _levels(abs(values[good]) ** 2, 2 if np.iscomplexobj(values) else 1)
         levels[levels <= 1e-8 * np.median(levels)] = np.inf
-        result[good] = levels * _share_of_noise(values[good] / np.sqrt(levels))
+        result[good] = levels * _share_of_noise(values[good] / levels / np.sqrt(np.mean(1 / levels)))
     return result
 
 
@@ -58,12 +58,12 @@ def _levels(power: np.ndarray, dof: int) -> np.ndarray:
     return np.repeat(level, leaves)
 
 
-def _share_of_noise(white: np.ndarray) -> float:
+def _share_of_noise(weighted: np.ndarray) -> float:
     """The mean power without the spectrum's peaks, so that a loud signal does not count as noise."""
     from scipy.fft import fft
     from scipy.ndimage import maximum_filter1d
 
-    power = abs(fft(white)) ** 2 / len(white)
+    power = abs(fft(weighted)) ** 2 / len(weighted)
     for _ in range(3):
         quiet = maximum_filter1d(power, 9, mode="wrap") <= 15 * np.median(power) / np.log(2)
         power = power[quiet] if quiet.any() else power

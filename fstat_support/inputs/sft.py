@@ -39,7 +39,9 @@ class SFTFile:
                     f"{path} is truncated or corrupt, or not an SFT file of version 2 or 3"
                 ) from None
         if not intact:
-            raise ValueError(f"{path} is corrupt: an SFT's checksum does not match. Fetch the file again")
+            raise ValueError(
+                f"{path} is truncated or corrupt: a checksum does not match. Fetch the file again"
+            )
         entry = self.catalog.data[0]
         self.detector: str | None = entry.header.name
         self.epoch, self.duration = entry.header.epoch.gpsSeconds, round(1 / entry.header.deltaF, 9)

@@ -109,7 +109,7 @@ def by_detector(items: list[Any], sources: list[Source], chosen: list[str] | Non
         name or (hint.pop() if len(hint) == 1 else "") for name, hint in zip(stated, hinted, strict=True)
     ]
     if chosen is not None and not (all(names) and set(chosen) <= set(names)):
-        if len(chosen) in (1, len(sources)):
+        if len(chosen) == len(sources) or len(chosen) == 1 >= len(set(names) - {""}):
             names = [name or given for name, given in zip(stated, chosen * len(sources), strict=False)]
         elif not all(names):
             raise ValueError(

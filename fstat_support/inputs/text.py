@@ -14,7 +14,9 @@ import numpy as np
 MAX_BYTES = 2**29
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
 _MISSING = {"", "na", "n/a", "#n/a", "null"}
-_COMMENT = re.compile(r"""^\s*["']?(?:%|#(?!N/A))|(?<=\s)%|#(?!N/A)""")
+_HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"  # a spreadsheet's error is no comment
+_COMMENT = re.compile(rf"""^\s*["']?(?:%|{_HASH})|(?<=\s)%|{_HASH}""")
+_OTHER_TIME_UNITS = re.compile(r"(?<![a-z])(ms|us|ns|min|minutes|hours|days|mjd|jd)(?![a-z])", re.I)
 _ROLES = {
     "sigma": r"sig(ma)?|stds?|stdev|err(or)?|uncertainty",
     "imag": r"im|imag|imaginary",
@@ -114,9 +116,9 @@ def _dialect(sample: list[str]) -> tuple[Callable[[str], list[str]], bool | None
     """How to split a row, and whether commas may be decimal marks (None: they part the columns)."""
     text = "\n".join(re.sub(r'"[^"]*"', "0", line).strip(" ") for line in sample)
     delimiter = next((mark for mark in ";|" if mark in text), None)
-    if delimiter is None and "," in text and not re.search(r"\w[ \t]+[-+\w]", text):
+    if delimiter is None and "," in text and not re.search(r"\d[ \t]+[-+\d]", text):
         delimiter = ","
-    elif delimiter is None and "\t" in text and not re.search(r"\w +[-+\w]", text):
+    elif delimiter is None and "\t" in text and not re.search(r"\d +[-+\d]", text):
         widths = {line.count("\t") for line in sample}
         delimiter = "\t" if len(widths) == 1 else None
 
@@ -159,9 +161,15 @@ def _take_header(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dic
 def _drop_spare_columns(
     header: list[str], rows: dict[int, list[str]]
 ) -> tuple[list[str], dict[int, list[str]]]:
-    """Remove columns that are empty throughout, and the unnamed row numbers that pandas and R write."""
-    width = max(map(len, rows.values()))
-    spare = {i for i in range(width) if not any(cells[i] for cells in rows.values() if i < len(cells))}
+    """Remove unnamed empty columns, named columns of remarks, and the row numbers that pandas and R write."""
+    width, spare = max(map(len, rows.values())), set()
+    roles = [_role(name) for name in header]
+    for i in range(width):
+        column = (cells[i] for cells in rows.values() if i < len(cells))
+        if i >= len(roles) or roles[i] is None:
+            remarks = len(header) == width and "time" in roles and i > roles.index("time")
+            if not any(_NUMBER.fullmatch(cell) if remarks else cell for cell in column):
+                spare.add(i)
     unnamed = len(header) == width > 1 and header[0].lower() in ("", "index", "unnamed: 0")
     if unnamed and all(cells[0].isdigit() for cells in rows.values()):
         spare.add(0)
@@ -182,6 +190,12 @@ def _role(name: str) -> str | None:
 def _roles(path: Path, header: list[str], width: int, first_line: int) -> list[str]:
     """What each column holds: by its name where all names are known, otherwise by its place."""
     named = [_role(name) for name in header if name]
+    if len(named) == width and any(
+        _role(name) == "time" and _OTHER_TIME_UNITS.search(name) for name in header
+    ):
+        raise ValueError(
+            f"{path}: the header {' '.join(header)!r} gives times in another unit: convert them to seconds"
+        )
     if len(named) == width and any(Counter(named) == Counter(order) for order in _ORDERS):
         return [str(role) for role in named]
     if width not in _USUAL:
@@ -189,9 +203,9 @@ def _roles(path: Path, header: list[str], width: int, first_line: int) -> list[s
             f"{path}, line {first_line}: {width} columns, where time, value or time, real, imaginary[, sigma] "
             "is expected. If commas are decimal marks, part the columns with semicolons"
         )
-    if len(named) == width > 1:
-        for role, usual, name in zip(named, _USUAL[width], filter(None, header), strict=True):
-            if role not in (None, usual, "value") and (role, usual) != ("real", "value"):
+    if len(named) == width > 1 or (1 < len(named) < width and all(named)):
+        for role, usual, name in zip(named, _USUAL[width], filter(None, header), strict=False):
+            if role not in (None, usual) and (role, usual) != ("real", "value"):
                 raise ValueError(
                     f"{path}: the column {name!r} stands where {usual} is expected, and the other names do "
                     f"not settle it. Name the columns {', '.join(_USUAL[width])}"
