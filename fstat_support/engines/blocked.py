@@ -12,7 +12,7 @@ from . import chirps, fft, kernels
 from .tally import Collector
 
 SINGLE_PRECISION_LIMIT = 400.0  # on sqrt(2F); rounding near louder peaks would pass the tolerance
-ROWS_AT_ONCE = 64  # whose filters stay in the cache together
+FILTER_POINTS = 2**15  # the filters of the rows that are scanned together; they should stay in the cache
 
 
 def scan(
@@ -84,7 +84,7 @@ class _Scan:
             chirp = chirps.filters(shift[None], taper, self.spacing, size, self.dtype)
             for i in range(0, len(tasks), len(work.input)):
                 collector.poll()
-                kernels.multiply(blocks, chirp, tasks, i, work.input)
+                kernels.multiply(blocks, chirp, tasks, i, size // 2, work.input)
                 work.execute()
                 for number, done in zip(numbers[i:], work.output, strict=False):
                     moved[:, number * stride : (number + 1) * stride] = done[:, lead:-lead]
@@ -108,7 +108,7 @@ class _Scan:
         windows = sliding_window_view(spectrum, size, axis=1)[:, ::stride].swapaxes(0, 1)[:count]
         work, result = (
             fft.batch(self.series, size, self.dtype, self.light),
-            np.empty(windows.shape, self.dtype),
+            kernels.aligned(windows.shape, self.dtype),
         )
         for i in range(0, len(windows), len(work.input)):
             n = min(len(work.input), len(windows) - i)
@@ -123,7 +123,7 @@ class _Scan:
         count = -(-(self.stop[batch].max() - origin) // self.stride)
         blocks = self._blocks(spectrum, self.size * self.fold, self.stride * self.fold, count)
         work = fft.batch(self.series, self.size, self.dtype, self.light)
-        for rows in np.array_split(batch, -(-len(batch) // ROWS_AT_ONCE)):
+        for rows in np.array_split(batch, -(-len(batch) // max(FILTER_POINTS // (self.size * self.fold), 8))):
             first, stop = self.first[rows] - origin, self.stop[rows] - origin
             begins = np.arange(count)[:, None] * self.stride
             block, row = np.nonzero((first < begins + self.stride) & (stop > begins))
@@ -135,7 +135,11 @@ class _Scan:
                 self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype
             )
             collect = collector.for_rows(rows, work.output, tasks)
+            # Past the taper every filter is zero, so the middle of each slot can stay as it is.
+            used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // 64 * 64 + 64
+            ends = int(min(used, self.size // 2) if self.fold == 1 else self.size // 2)
+            work.input[:, :, ends:-ends] = 0
             for i in range(0, len(tasks), len(work.input)):
-                kernels.multiply(blocks, chirp, tasks, i, work.input)
+                kernels.multiply(blocks, chirp, tasks, i, ends, work.input)
                 work.execute()
                 collect(i)

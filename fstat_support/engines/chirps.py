@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import add_chirps
+from .kernels import add_chirps, aligned
 
 LEAST_PERIOD = 1.4
 _POWERS = np.arange(1, 5)
 
 # Nanoseconds for each point, measured on one machine. Only their ratios steer the engine.
-FFT_COST = {128: 1.0, 256: 0.9, 512: 0.95, 1024: 1.0, 2048: 1.2, 4096: 1.7}
+FFT_COST = {128: 1.0, 256: 0.9, 512: 0.95, 1024: 1.0, 2048: 1.08, 4096: 1.7}
 MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.55, 4.0
-BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 7.0, 150e3, 60.0
+BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 9.0, 150e3, 60.0
 LONG_COST = 55.0  # for each sample and for each bin of the long transform
 
 
@@ -54,7 +54,8 @@ def filters(omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: 
     edge = (np.cumsum(bump) / bump.sum())[:-1]
     window = np.concatenate([edge, np.ones(2 * flat + 1), edge[::-1]]) / size
     half = len(window) // 2
-    result = np.zeros((len(omegas), size), dtype)
+    result = aligned((len(omegas), size), dtype)
+    result[:] = 0
     add_chirps(np.arange(-half, half + 1) * step, window, omegas, result)
     return result
 

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from ..data import Data
-from .kernels import dechirp
+from .kernels import aligned, dechirp, fold_dechirped
 
 POINTS_PER_CALL = 2**16  # fewer, and threads wait for the GIL; more, and the batch leaves the cache
 _local = threading.local()
@@ -19,16 +19,14 @@ class Batch:
     """
 
     def __init__(self, shape: tuple[int, int, int], dtype: np.dtype, light: bool) -> None:
+        self.input, self.output = aligned(shape, dtype), aligned(shape, dtype)
+        self.input[:] = 0  # slots that a last, short batch leaves unused are transformed too
         if light:
-            self.input, self.output = np.zeros((2, *shape), dtype)
             self.execute = self._by_scipy
         else:
             import pyfftw
 
-            self.input, self.output = (pyfftw.zeros_aligned(shape, dtype, n=64) for _ in range(2))
-            self.execute = pyfftw.FFTW(
-                self.input, self.output, flags=["FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"], threads=1
-            ).execute
+            self.execute = pyfftw.FFTW(self.input, self.output, flags=["FFTW_ESTIMATE"], threads=1).execute
 
     def _by_scipy(self) -> None:
         from scipy.fft import fft
@@ -58,23 +56,6 @@ def grid_length(data: Data, spacing: float, count: int) -> int | None:
     return round(length) if fits else None
 
 
-def fold(data: Data, values: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Wrap values at the data's times onto len(out) steps of its grid: zero-pad them, or fold them."""
-    assert data._grid_step is not None
-    first, last = (round(t / data._grid_step) for t in data._extremes)
-    if len(values) != last - first + 1:
-        with_gaps = np.zeros(last - first + 1, complex)
-        with_gaps[np.rint(data._times / data._grid_step).astype(int) - first] = values
-        values = with_gaps
-    out[:], done = 0, 0
-    while done < len(values):
-        at = (first + done) % len(out)
-        part = values[done : done + len(out) - at]
-        out[at : at + len(part)] += part
-        done += len(part)
-    return out
-
-
 def long_transform(
     data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype, light: bool
 ) -> np.ndarray:
@@ -82,18 +63,15 @@ def long_transform(
     from scipy.fft import next_fast_len
 
     result, length = np.empty((len(data._patterns), count), dtype), grid_length(data, spacing, count)
-    if length is not None and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
+    if data._grid_step and length and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
         # Even and odd bins apart: two transforms of half the length are much kinder to the cache.
         parts = 2 if length % 2 == 0 and length > len(data) else 1
-        work, series = (
-            Batch((1, 1, length // parts), np.dtype(complex), light),
-            data._patterns[0] * np.sqrt(2),
-        )
-        series = series * data._samples
+        single = dtype == np.complex64 and data._loudest < 3000
+        work = Batch((1, 1, length // parts), np.dtype(np.complex64 if single else complex), light)
+        steps = 2 * data._reach / data._grid_step
         for part in range(parts):
-            values = dechirp(data._u, omega + [part * spacing, 0, 0, 0])
-            values *= series
-            fold(data, values, work.input[0, 0])
+            work.input[:], shifted = 0, omega + [part * spacing, 0, 0, 0]
+            fold_dechirped(data._u, shifted, data._samples, data._patterns[0], steps, work.input[0, 0])
             work.execute()
             for begin in range(part, count, length):
                 bins = result[0, begin : begin + length : parts]

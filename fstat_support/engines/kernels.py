@@ -48,6 +48,23 @@ def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
         out[2 * j + 1] = -2 * sin * cos
 
 
+@_compiled(fastmath={"contract"})
+def fold_dechirped(
+    u: np.ndarray, omega: np.ndarray, samples: np.ndarray, pattern: np.ndarray, steps: float, out: np.ndarray
+) -> None:
+    """Add each term of sqrt(2) * sum(pattern * samples * exp(-i phase(u))) to out[u * steps], wrapping round."""
+    chirp, at, last = np.empty(2048), 0, 0
+    for begin in range(0, len(u), 1024):
+        part, x, e = u[begin : begin + 1024], samples[begin:], pattern[begin:]
+        phasors(part, omega, chirp)
+        for j in range(len(part)):
+            place = int(np.rint(part[j] * steps))
+            at, last = at + place - last, place
+            if not 0 <= at < len(out):
+                at %= len(out)
+            out[at] += x[j] * (e[j] * np.sqrt(2.0)) * complex(chirp[2 * j], chirp[2 * j + 1])
+
+
 @_compiled()
 def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.ndarray) -> None:
     """Add window * exp(-i phase(u)) for each omega vector to a row of `out`, wrapped so that u = 0 is first."""
@@ -59,22 +76,35 @@ def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.nd
 
 
 @_compiled(fastmath=True)
-def multiply(blocks: np.ndarray, filters: np.ndarray, tasks: np.ndarray, begin: int, out: np.ndarray) -> None:
+def multiply(
+    blocks: np.ndarray, filters: np.ndarray, tasks: np.ndarray, begin: int, ends: int, out: np.ndarray
+) -> None:
     """For each task (row, block, ...) from `begin` on, put the block times the row's filter into a slot.
 
-    Blocks longer than the slots are folded.
+    Only `ends` points at each end of a slot are written. Blocks longer than the slots are folded.
     """
     size = out.shape[2]
     for slot in range(min(len(out), len(tasks) - begin)):
         row, block = tasks[begin + slot, 0], tasks[begin + slot, 1]
         for k in range(out.shape[1]):
             target, x, g = out[slot, k], blocks[block, k], filters[row]
-            for j in range(size):
-                target[j] = x[j] * g[j]
+            for start in (0, size - ends):
+                target_end, x_end, g_end = target[start:], x[start:], g[start:]
+                for j in range(ends):
+                    target_end[j] = x_end[j] * g_end[j]
             for fold in range(size, len(g), size):
                 x_rest, g_rest = x[fold:], g[fold:]
                 for j in range(size):
                     target[j] += x_rest[j] * g_rest[j]
+
+
+@_compiled()
+def _largest(power: np.ndarray) -> np.float32:
+    """For floats >= 0 the bits have the same order, and a maximum of integers vectorises."""
+    bits, most = power.view(np.int32), np.int32(0)
+    for j in range(len(bits)):
+        most = max(most, bits[j])
+    return np.int32(most).view(np.float32)
 
 
 @_compiled(fastmath=True)
@@ -99,7 +129,6 @@ def collect(
     (line of the map, column of its template 0, columns for each template, number of the row).
     """
     power = np.zeros(sums.shape[2] // 2 + 1, np.float32)
-    bits = power.view(np.int32)  # for floats >= 0, the bits have the same order, and their maximum vectorises
     codes = np.empty(len(power) // 2, np.uint32)
     top = np.float32(HISTOGRAM_BINS - 1)
     for slot in range(min(len(sums), len(tasks) - begin)):
@@ -136,27 +165,40 @@ def collect(
             high = n
             if column < len(line) - 1:
                 high = min(low + int((column + 1 - position) / place[2]) + 1, n)
-            part, most = bits[low:high], np.int32(0)
-            for j in range(len(part)):
-                most = max(most, part[j])
-            loudest = np.int32(most).view(np.float32)
+            loudest = _largest(power[low:high])
             line[column] = max(line[column], loudest)
-            if loudest > records[column, 0]:
-                j = low
-                while bits[j] != most:
-                    j += 1
-                records[column, 0], records[column, 1], records[column, 2] = loudest, place[3], index + j
-            if loudest >= level:
-                for j in range(low, high):
-                    if power[j] >= level:
-                        outshone = (j > 0 and power[j - 1] > power[j]) or (
-                            j < n - 1 and power[j + 1] > power[j]
-                        )
-                        if not (peaks_only and outshone):
-                            hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = power[j], place[3], index + j
-                            n_hits += 1
+            if loudest >= level or loudest > records[column, 0]:
+                for near in range(low, high, 128):  # look closely only where it is needed
+                    far = min(near + 128, high)
+                    nearby = _largest(power[near:far])
+                    if nearby < level and nearby <= records[column, 0]:
+                        continue
+                    for j in range(near, far):
+                        if power[j] > records[column, 0]:
+                            records[column, 0], records[column, 1], records[column, 2] = (
+                                power[j],
+                                place[3],
+                                index + j,
+                            )
+                        if power[j] >= level:
+                            outshone = (j > 0 and power[j - 1] > power[j]) or (
+                                j < n - 1 and power[j + 1] > power[j]
+                            )
+                            if not (peaks_only and outshone):
+                                hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = (
+                                    power[j],
+                                    place[3],
+                                    index + j,
+                                )
+                                n_hits += 1
             low = high
     return n_hits
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array that begins on a cache line, so that no vector load straddles two."""
+    raw = np.empty(int(np.prod(shape)) * dtype.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(dtype).reshape(shape)
 
 
 def dechirp(u: np.ndarray, omega: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data import Data
 from ..phase import polynomial
-from .fft import fold, grid_length
+from .fft import grid_length
 from .tally import Collector
 
 
@@ -14,23 +14,30 @@ def scan(
     """As `blocked.scan`, for evenly spaced samples only."""
     from scipy.fft import fft
 
+    assert data._grid_step is not None
+    index = np.rint((data._times - data._times[0]) / data._grid_step).astype(np.int64)
     series = np.sqrt(2) * data._samples * data._patterns[0]
     for row, (omega, count) in enumerate(zip(omegas, counts, strict=True)):
         values = series * np.exp(-1j * polynomial(omega, data._u))
         if length := grid_length(data, step, count):
-            spectrum = np.resize(fft(fold(data, values, np.empty(length, complex))), count)
+            spectrum = np.resize(fft(_fold(values, index, length)), count)
         else:
-            spectrum = _chirp_z(data, values, step, count)
+            spectrum = _chirp_z(
+                _fold(values, index, index[-1] + 1), step * data._grid_step / (2 * data._reach), count
+            )
         collector.add_row(row, spectrum[None].astype(np.complex64))
 
 
-def _chirp_z(data: Data, values: np.ndarray, step: float, count: int) -> np.ndarray:
+def _fold(values: np.ndarray, index: np.ndarray, length: int) -> np.ndarray:
+    """The values at their places on the grid, wrapped onto `length` points: zero-padded, or folded."""
+    return np.bincount(index % length, values.real, length) + 1j * np.bincount(
+        index % length, values.imag, length
+    )
+
+
+def _chirp_z(even: np.ndarray, angle: float, count: int) -> np.ndarray:
     """Bluestein's three FFTs, for a spacing that no single FFT has. The result is right but for its phase."""
     from scipy.signal import fftconvolve
 
-    assert data._grid_step is not None
-    first, last = (round(t / data._grid_step) for t in data._extremes)
-    n, angle = last - first + 1, step * data._grid_step / (2 * data._reach)
-    even = np.roll(fold(data, values, np.empty(n, complex)), -first)
-    chirp = np.exp(0.5j * angle * np.arange(1.0 - n, count) ** 2)
-    return fftconvolve(even * chirp[:n][::-1].conj(), chirp, "valid")
+    chirp = np.exp(0.5j * angle * np.arange(1.0 - len(even), count) ** 2)
+    return fftconvolve(even * chirp[: len(even)][::-1].conj(), chirp, "valid")
