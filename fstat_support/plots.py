@@ -43,10 +43,10 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     return wrapper
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float, **options: Any) -> Figure:
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(width, height))
+    return plt.figure(figsize=(width, height), **options)
 
 
 @styled
@@ -71,18 +71,18 @@ def result_figure(result: "Result") -> Figure:
     left.set_title("The loudest candidate is circled", loc="right")
     left.locator_params(axis="x", nbins=5)
 
-    bins = np.arange(len(result.histogram) + 1.0)
+    bins = 2 * np.arange(len(result.histogram) + 1.0)
     tail = np.r_[chdtrc(result.dof, bins[:-1]), 0]
     right.stairs(result.histogram, bins, fill=True, color=SKY, label="templates")
     right.plot(
-        bins[:-1] + 0.5,
+        bins[:-1] + 1,
         -np.diff(tail) * result.n_templates,
         color="black",
         label=rf"noise, $\chi^2_{result.dof}$",
     )
     last = np.flatnonzero(result.histogram)[-1]
     label = r"$2\mathcal{F}$" + " (the last bin holds all above)" * int(result.histogram[-1] > 0)
-    right.set(yscale="log", xlim=(0, min(last + 6, bins[-1] + 1)), ylim=(0.5, 2 * result.n_templates))
+    right.set(yscale="log", xlim=(0, min(bins[last] + 8, bins[-1] + 1)), ylim=(0.5, 2 * result.n_templates))
     right.set(xlabel=label, ylabel="templates in each bin")
     right.legend()
     return figure

@@ -33,7 +33,7 @@ class Result:
     ref_time : float
         The GPS time at which the frequencies and spindowns hold.
     histogram : ndarray
-        Entry i counts the templates with i <= 2F < i + 1. The last entry counts all the rest.
+        Entry i counts the templates with 2 i <= 2F < 2 i + 2. The last entry counts all the rest.
     map : ndarray
         The largest 2F in each cell between `fdot_edges` (rows) and `freq_edges`; NaN without a template.
     region, bank

@@ -31,7 +31,7 @@ def check_every_template(data, region, bank=None, sample=None, **options):
     result = fs.search(data, region, bank, top=10**7, cluster=False, **options)
     found = result.candidates
     assert len(found) == result.n_templates
-    counts = np.bincount(np.minimum(found["two_f"], 99).astype(int), minlength=100)
+    counts = np.bincount(np.minimum(found["two_f"] / 2, 49).astype(int), minlength=50)
     np.testing.assert_array_equal(result.histogram, counts)
     assert np.nanmax(result.map) == found["two_f"][0]
     if sample:

@@ -46,7 +46,7 @@ def test_pulsar8_is_found_in_o1(o1_files):
 def test_o1_noise_follows_its_law_and_its_gaps_change_the_metric(o1_files):
     data = fs.read(o1_files, sky=SKY)
     away = fs.search(data, fs.Region((2e-3, 7e-3), (-1e-11, 0)))
-    assert away.histogram @ (np.arange(100) + 0.5) / away.n_templates == pytest.approx(4, rel=0.03)
+    assert away.histogram @ np.arange(1, 100, 2) / away.n_templates == pytest.approx(4, rel=0.03)
     assert away.candidates["false_alarm"][0] > 0.01
     with pytest.warns(UserWarning, match="cannot keep its c_min"):
         fs.search(data, fs.Region((0, 1e-5), (-1e-11, 0)), fs.design_bank())

@@ -52,6 +52,8 @@ class _Scan:
         self.offsets[:, 0] -= self.base + self.first * step
         self.taper = chirps.design_taper(abs(self.offsets).max(axis=0), self.spacing, self.sharpness)
         self.size, self.margin = scheme.size, int(self.taper.reach / step) + 1
+        if self.size >= 1024:  # results then begin on a cache line
+            self.margin += -self.margin % 8
         self.stride = self.size - 2 * self.margin
 
     def run(self, collector: Collector) -> bool:

@@ -64,8 +64,10 @@ def long_transform(
 
     result, length = np.empty((len(data._patterns), count), dtype), grid_length(data, spacing, count)
     if data._grid_step and length and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
-        # Even and odd bins apart: two transforms of half the length are much kinder to the cache.
-        parts = 2 if length % 2 == 0 and length > len(data) else 1
+        # Every second or fourth bin apart: shorter transforms are so much kinder to the cache that it pays.
+        parts = next(
+            k for k in (4, 2, 1) if k == 1 or (length % k == 0 and length >= k * max(len(data) / 2, 2**18))
+        )
         single = dtype == np.complex64 and data._loudest < 3000
         work = Batch((1, 1, length // parts), np.dtype(np.complex64 if single else complex), light)
         steps = 2 * data._reach / data._grid_step

@@ -9,7 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-HISTOGRAM_BINS = 100  # of width 1 in 2F; the last holds all that is louder
+HISTOGRAM_BINS, BIN_WIDTH = 50, 2  # the last bin holds all that is louder
+COMMON = 15 * BIN_WIDTH  # values below this are counted four at a time
 
 
 def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -98,6 +99,12 @@ def multiply(
                     target[j] += x_rest[j] * g_rest[j]
 
 
+@_compiled(fastmath=True)
+def _digit(power: np.float32) -> np.int32:
+    """The bin of a common value, or 15."""
+    return np.int32(np.minimum(power * np.float32(1 / BIN_WIDTH), np.float32(15)))
+
+
 @_compiled()
 def _largest(power: np.ndarray) -> np.float32:
     """For floats >= 0 the bits have the same order, and a maximum of integers vectorises."""
@@ -115,7 +122,7 @@ def collect(
     places: np.ndarray,
     chart: np.ndarray,
     records: np.ndarray,
-    pairs: np.ndarray,
+    fours: np.ndarray,
     hits: np.ndarray,
     n_hits: int,
     level: float,
@@ -124,13 +131,14 @@ def collect(
     """Turn each slot's sums into 2F; histogram it, map it, and note the loudest as (2F, row, index).
 
     `hits` takes what reaches `level`, and `records` the best of each column of the map.
+    `fours` counts sets of four bins by their hexadecimal digits; single counts follow those.
     `sums` has (real, imaginary) pairs along its last axis. A task is (row, block, low, high, index):
     the slot's entries from low to high are the row's templates from `index` on. A row's place is
     (line of the map, column of its template 0, columns for each template, number of the row).
     """
     power = np.zeros(sums.shape[2] // 2 + 1, np.float32)
-    codes = np.empty(len(power) // 2, np.uint32)
-    top = np.float32(HISTOGRAM_BINS - 1)
+    codes = np.empty(len(power) // 4, np.uint32)
+    notable, singles = np.float32(min(level, COMMON)), fours[16**4 :]
     for slot in range(min(len(sums), len(tasks) - begin)):
         task = tasks[begin + slot]
         place, n, index = places[task[0]], task[3] - task[2], task[4]
@@ -148,15 +156,16 @@ def collect(
                     + y[2 * j + 1] * y[2 * j + 1]
                 )
 
-        # Counting cannot be vectorised, so each count stands for two templates.
-        half = n // 2
-        later = power[half:]
-        for j in range(half):
-            codes[j] = np.int32(min(power[j], top)) * (HISTOGRAM_BINS + 1) + np.int32(min(later[j], top))
-        for j in range(half):
-            pairs[codes[j]] += 1
-        if n % 2:
-            pairs[np.int32(min(power[n - 1], top)) * (HISTOGRAM_BINS + 1) + HISTOGRAM_BINS] += 1
+        # Counting cannot be vectorised, so each count stands for four templates.
+        quarter = n // 4
+        b, c, d = power[quarter:], power[2 * quarter :], power[3 * quarter :]
+        for j in range(quarter):
+            codes[j] = _digit(power[j]) + 16 * _digit(b[j]) + 256 * _digit(c[j]) + 4096 * _digit(d[j])
+        for j in range(quarter):
+            fours[codes[j]] += 1
+        for j in range(4 * quarter, n):
+            if power[j] < COMMON:
+                singles[_digit(power[j])] += 1
 
         line, low = chart[int(place[0])], 0
         while low < n:
@@ -167,13 +176,15 @@ def collect(
                 high = min(low + int((column + 1 - position) / place[2]) + 1, n)
             loudest = _largest(power[low:high])
             line[column] = max(line[column], loudest)
-            if loudest >= level or loudest > records[column, 0]:
+            if loudest >= notable or loudest > records[column, 0]:
                 for near in range(low, high, 128):  # look closely only where it is needed
                     far = min(near + 128, high)
                     nearby = _largest(power[near:far])
-                    if nearby < level and nearby <= records[column, 0]:
+                    if nearby < notable and nearby <= records[column, 0]:
                         continue
                     for j in range(near, far):
+                        if power[j] >= COMMON:
+                            singles[int(min(power[j] / BIN_WIDTH, HISTOGRAM_BINS - 1))] += 1
                         if power[j] > records[column, 0]:
                             records[column, 0], records[column, 1], records[column, 2] = (
                                 power[j],

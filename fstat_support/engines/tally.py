@@ -69,7 +69,7 @@ class Collector:
         self.places = np.column_stack(
             [line, column, np.full(len(line), rows.step / width), np.arange(len(line))]
         )
-        self.pairs = np.zeros(HISTOGRAM_BINS * (HISTOGRAM_BINS + 1), np.int64)
+        self.fours = np.zeros(16**4 + HISTOGRAM_BINS, np.int64)
         self.hits, self.n_hits, self.level = np.empty((0, 3)), 0, 0.0
         self.records = np.full((len(freq) - 1, 3), -1.0)
 
@@ -92,7 +92,7 @@ class Collector:
                 places,
                 self.tally.chart,
                 self.records,
-                self.pairs,
+                self.fours,
                 self.hits,
                 self.n_hits,
                 self.level,
@@ -123,6 +123,7 @@ class Collector:
             hits = np.concatenate([hits, records[records[:, 0] < self.level]])
         row, index = hits[:, 1:].astype(np.int64).T
         self.tally.loud = np.column_stack([hits[:, 0], self.rows.spins(row, self.rows.first[row] + index)])
-        pairs = self.pairs.reshape(HISTOGRAM_BINS, -1)
-        self.tally.histogram = pairs.sum(axis=1) + pairs.sum(axis=0)[:-1]
+        fours, self.tally.histogram = self.fours[: 16**4].reshape(256, 256), self.fours[16**4 :].copy()
+        twos = (fours.sum(axis=0) + fours.sum(axis=1)).reshape(16, 16)
+        self.tally.histogram[:15] += (twos.sum(axis=0) + twos.sum(axis=1))[:15]
         return self.tally
