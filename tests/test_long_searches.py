@@ -37,7 +37,7 @@ def unbroken():
 def units_run(monkeypatch):
     units, run = [], job.Job.run
     monkeypatch.setattr(
-        job.Job, "run", lambda self, unit, stop=None: (units.append(unit), run(self, unit, stop))[1]
+        job.Job, "run", lambda self, unit, crew=None: (units.append(unit), run(self, unit, crew))[1]
     )
     return units
 
@@ -187,12 +187,12 @@ def test_another_searchs_checkpoint_is_refused_and_untouched(tmp_path):
 def test_ctrl_c_stops_the_threads_inside_their_units(monkeypatch):
     ended, run = [], job.Job.run
 
-    def interrupted(self, unit, stop):
+    def interrupted(self, unit, crew):
         if unit == 0:
             os.kill(os.getpid(), signal.SIGINT)
-        stop.wait(60)
+        crew.stop.wait(60)
         try:
-            ended.append(run(self, unit, stop))
+            ended.append(run(self, unit, crew))
         except Exception as error:
             ended.append(type(error).__name__)
 
@@ -208,6 +208,18 @@ def test_threads_and_processes_give_the_same_digits(unbroken):
     for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
         with pool:
             assert_same(fs.search(DATA, REGION, executor=pool), unbroken)
+
+
+@pytest.mark.parametrize("cluster", [True, False])
+def test_idle_threads_help_with_a_unit_and_change_no_digit(cluster, monkeypatch):
+    region, finish, threads = fs.Region((0.1, 0.9), (-9e-7, 0)), job.Collector.finish, []
+    expected = fs.search(DATA, region, threads=1, cluster=cluster)
+    monkeypatch.setattr(
+        job.Collector, "finish", lambda self: (threads.append(len(self.counts)), finish(self))[1]
+    )
+    for _ in range(5):
+        assert_same(fs.search(DATA, region, threads=5, cluster=cluster), expected)
+    assert max(threads) > 1
 
 
 def test_a_remote_worker_gets_the_data_once_and_few_units_fly(unbroken, monkeypatch):

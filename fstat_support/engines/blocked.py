@@ -4,6 +4,8 @@ The long transform is de-chirped for the middle of all rows. A first overlap-sav
 to the middle of a batch of neighbouring rows, and a second, with short blocks, to each row.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -74,7 +76,7 @@ class _Scan:
         if self.dtype == np.complex64 and self._too_loud(spectrum, max(lead, self.margin * self.fold)):
             return False
         if len(self.batches) == 1:
-            self._rows(self.batches[0], spectrum[:, self.first.min() * self.fold :], collector)
+            self._batch(self.batches[0], spectrum[:, self.first.min() * self.fold :], collector)
             return True
 
         blocks, stride = self._blocks(spectrum, size, size - 2 * lead, None), size - 2 * lead
@@ -85,12 +87,12 @@ class _Scan:
             tasks = np.column_stack([np.zeros_like(numbers), numbers])
             chirp = chirps.filters(shift[None], taper, self.spacing, size, self.dtype)
             for i in range(0, len(tasks), len(work.input)):
-                collector.poll()
+                collector.crew.poll()
                 kernels.multiply(blocks, chirp, tasks, i, size // 2, work.input)
                 work.execute()
                 for number, done in zip(numbers[i:], work.output, strict=False):
                     moved[:, number * stride : (number + 1) * stride] = done[:, lead:-lead]
-            self._rows(rows, moved[:, low:high], collector)
+            self._batch(rows, moved[:, low:high], collector)
         return True
 
     def _too_loud(self, spectrum: np.ndarray, reach: int) -> bool:
@@ -119,29 +121,33 @@ class _Scan:
             np.conjugate(work.output[:n], out=result[i : i + n])
         return result
 
-    def _rows(self, batch: np.ndarray, spectrum: np.ndarray, collector: Collector) -> None:
+    def _batch(self, batch: np.ndarray, spectrum: np.ndarray, collector: Collector) -> None:
         """Scan a batch's rows, given its spectrum from `margin` templates below the first of them."""
         origin = self.first[batch].min()
         count = -(-(self.stop[batch].max() - origin) // self.stride)
         blocks = self._blocks(spectrum, self.size * self.fold, self.stride * self.fold, count)
+        groups = np.array_split(batch, -(-len(batch) // max(FILTER_POINTS // (self.size * self.fold), 8)))
+        collector.crew.share(partial(self._group, rows, origin, blocks, collector) for rows in groups)
+
+    def _group(self, rows: np.ndarray, origin: int, blocks: np.ndarray, collector: Collector) -> None:
+        """The inner loop: a few rows, against every block that holds templates of theirs."""
+        first, stop = self.first[rows] - origin, self.stop[rows] - origin
+        begins = np.arange(len(blocks))[:, None] * self.stride
+        block, row = np.nonzero((first < begins + self.stride) & (stop > begins))
+        begin = block * self.stride
+        low, high = np.maximum(first[row], begin), np.minimum(stop[row], begin + self.stride)
+        skip = self.margin - begin
+        tasks = np.column_stack([row, block, low + skip, high + skip, low - first[row]])
+        chirp = chirps.filters(
+            self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype
+        )
         work = fft.batch(self.series, self.size, self.dtype, self.light)
-        for rows in np.array_split(batch, -(-len(batch) // max(FILTER_POINTS // (self.size * self.fold), 8))):
-            first, stop = self.first[rows] - origin, self.stop[rows] - origin
-            begins = np.arange(count)[:, None] * self.stride
-            block, row = np.nonzero((first < begins + self.stride) & (stop > begins))
-            begin = block * self.stride
-            low, high = np.maximum(first[row], begin), np.minimum(stop[row], begin + self.stride)
-            skip = self.margin - begin
-            tasks = np.column_stack([row, block, low + skip, high + skip, low - first[row]])
-            chirp = chirps.filters(
-                self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype
-            )
-            collect = collector.for_rows(rows, work.output, tasks)
-            # Past the taper every filter is zero, so the middle of each slot can stay as it is.
-            used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // 64 * 64 + 64
-            ends = int(min(used, self.size // 2) if self.fold == 1 else self.size // 2)
-            work.input[:, :, ends:-ends] = 0
-            for i in range(0, len(tasks), len(work.input)):
-                kernels.multiply(blocks, chirp, tasks, i, ends, work.input)
-                work.execute()
-                collect(i)
+        collect = collector.for_rows(rows, work.output, tasks)
+        # Past the taper every filter is zero, so the middle of each slot can stay as it is.
+        used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // 64 * 64 + 64
+        ends = int(min(used, self.size // 2) if self.fold == 1 else self.size // 2)
+        work.input[:, :, ends:-ends] = 0
+        for i in range(0, len(tasks), len(work.input)):
+            kernels.multiply(blocks, chirp, tasks, i, ends, work.input)
+            work.execute()
+            collect(i)

@@ -1,7 +1,6 @@
 """A search as a list of independent units, split in spindown and in frequency."""
 
 from dataclasses import dataclass
-from threading import Event
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..banks.tiling import Tiling
 from ..checks import Range
 from ..data import Data
 from . import blocked, paper
+from .crew import Crew
 from .tally import Collector, Keeping, Tally
 
 ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
@@ -71,9 +71,9 @@ class Job:
     split: Split
     exclude: list[Range]
 
-    def run(self, unit: int, stop: Event | None = None) -> Tally:
+    def run(self, unit: int, crew: Crew | None = None) -> Tally:
         rows = self.rows(unit)
-        collector = Collector(rows, self.keeping, stop)
+        collector = Collector(rows, self.keeping, crew or Crew())
         if len(rows.origin):
             omegas = self.data._omegas(
                 rows.spins(np.arange(len(rows.origin)), rows.first), self.tiling.ref_time

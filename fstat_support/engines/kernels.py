@@ -167,7 +167,7 @@ def collect(
             if power[j] < COMMON:
                 singles[_digit(power[j])] += 1
 
-        line, low = chart[int(place[0])], 0
+        line, row, low = chart[int(place[0])], place[3], 0
         while low < n:
             position = place[1] + (index + low) * place[2]
             column = min(max(int(position), 0), len(line) - 1)
@@ -183,25 +183,18 @@ def collect(
                     if nearby < notable and nearby <= records[column, 0]:
                         continue
                     for j in range(near, far):
-                        if power[j] >= COMMON:
-                            singles[int(min(power[j] / BIN_WIDTH, HISTOGRAM_BINS - 1))] += 1
-                        if power[j] > records[column, 0]:
-                            records[column, 0], records[column, 1], records[column, 2] = (
-                                power[j],
-                                place[3],
-                                index + j,
-                            )
-                        if power[j] >= level:
-                            outshone = (j > 0 and power[j - 1] > power[j]) or (
-                                j < n - 1 and power[j + 1] > power[j]
-                            )
-                            if not (peaks_only and outshone):
-                                hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = (
-                                    power[j],
-                                    place[3],
-                                    index + j,
-                                )
-                                n_hits += 1
+                        value = power[j]
+                        if value >= COMMON:
+                            singles[int(min(value / BIN_WIDTH, HISTOGRAM_BINS - 1))] += 1
+                        if value < level and value <= records[column, 0]:
+                            continue
+                        if peaks_only and max(power[max(j - 1, 0)], power[min(j + 1, n - 1)]) > value:
+                            continue
+                        if value > records[column, 0]:
+                            records[column, 0], records[column, 1], records[column, 2] = value, row, index + j
+                        if value >= level:
+                            hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = value, row, index + j
+                            n_hits += 1
             low = high
     return n_hits
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from threading import Event
+from threading import get_ident
 
 import numpy as np
 
 from ..banks.layout import Rows
 from . import kernels
+from .crew import Crew
 from .kernels import HISTOGRAM_BINS
 
-
-class Stopped(Exception):
-    """Raised in a thread whose search has ended."""
+SPARE_HITS = 32  # kept beyond those wanted, so that a tie for the last place is settled by `Keeping.rank`
 
 
 @dataclass(frozen=True)
@@ -24,15 +23,19 @@ class Keeping:
     size: int  # how many of the loudest templates to keep
     peaks_only: bool  # skip a template if its neighbour in the row is louder
 
+    @staticmethod
+    def rank(loud: np.ndarray) -> np.ndarray:
+        """The order of a table (2F, spins), loudest first. The spins' last bits break the frequent ties."""
+        bits = loud.view(np.int64)
+        return np.argsort(-loud[:, 0] * (1 + 2.0**-50 * ((bits[:, 1] ^ bits[:, 2] ^ bits[:, 3]) & 0xFFFFFF)))
+
     def select(self, loud: np.ndarray) -> np.ndarray:
-        """The rows to keep of a table (2F, spins), loudest first.
+        """The rows to keep of such a table.
 
         When looking for peaks, each column of the map also keeps its best, so that the sidelobes of
         one loud source cannot crowd out the rest of the band.
         """
-        # 2F has single precision, so ties are common. The spins' last bits break them.
-        bits = loud.view(np.int64)
-        order = np.argsort(-loud[:, 0] * (1 + 2.0**-50 * ((bits[:, 1] ^ bits[:, 2] ^ bits[:, 3]) & 0xFFFFFF)))
+        order = self.rank(loud)
         keep, columns = np.arange(len(loud)) < self.size, len(self.freq_edges) - 1
         if self.peaks_only:
             scaled = (loud[order, 1] - self.freq_edges[0]) * (columns / np.ptp(self.freq_edges))
@@ -57,11 +60,28 @@ class Tally:
         self.loud = keeping.select(np.concatenate([self.loud, other.loud]))
 
 
-class Collector:
-    """Builds one unit's tally from an engine's sums."""
+class _Counts:
+    """One thread's part of a unit's tally, in the form that `kernels.collect` fills."""
 
-    def __init__(self, rows: Rows, keeping: Keeping, stop: Event | None) -> None:
-        self.rows, self.keeping, self.stop, self.tally = rows, keeping, stop, Tally.empty(keeping)
+    def __init__(self, keeping: Keeping) -> None:
+        self.chart = Tally.empty(keeping).chart
+        self.records = np.full((self.chart.shape[1], 3), -1.0)
+        self.fours = np.zeros(16**4 + HISTOGRAM_BINS, np.int64)
+        self.hits, self.n_hits = np.empty((0, 3)), 0
+
+    def sift(self, size: int) -> float:
+        """Keep the loudest hits, and return the 2F of the quietest of them."""
+        self.hits[:size] = self.hits[np.argpartition(-self.hits[: self.n_hits, 0], size - 1)[:size]]
+        self.n_hits = size
+        return float(self.hits[size - 1, 0])
+
+
+class Collector:
+    """Builds one unit's tally from an engine's sums, whichever threads bring them."""
+
+    def __init__(self, rows: Rows, keeping: Keeping, crew: Crew) -> None:
+        self.rows, self.keeping, self.crew, self.level = rows, keeping, crew, 0.0
+        self.counts = {get_ident(): _Counts(keeping)}
         freq, fdot = keeping.freq_edges, keeping.fdot_edges
         width = (freq[-1] - freq[0]) / (len(freq) - 1)
         line = np.clip(np.searchsorted(fdot, rows.origin[:, 1]) - 1, 0, len(fdot) - 2)
@@ -69,37 +89,23 @@ class Collector:
         self.places = np.column_stack(
             [line, column, np.full(len(line), rows.step / width), np.arange(len(line))]
         )
-        self.fours = np.zeros(16**4 + HISTOGRAM_BINS, np.int64)
-        self.hits, self.n_hits, self.level = np.empty((0, 3)), 0, 0.0
-        self.records = np.full((len(freq) - 1, 3), -1.0)
-
-    def poll(self) -> None:
-        if self.stop is not None and self.stop.is_set():
-            raise Stopped
 
     def for_rows(self, rows: np.ndarray, sums: np.ndarray, tasks: np.ndarray) -> Callable[[int], None]:
         """A function that collects `sums` once they hold the tasks from a given one on."""
-        if len(self.hits) < (room := 2 * self.keeping.size + sums.size):
-            self.hits = np.concatenate([self.hits, np.empty((room - len(self.hits), 3))])
+        own = self.counts[get_ident()] = self.counts.get(get_ident()) or _Counts(self.keeping)
+        size, peaks_only = self.keeping.size + SPARE_HITS, self.keeping.peaks_only
+        if len(own.hits) < 2 * size + sums.size:
+            own.hits = np.concatenate([own.hits[: own.n_hits], np.empty((2 * size + sums.size, 3))])
         parts, places = sums.view(sums.real.dtype), self.places[rows]
+        outputs = own.chart, own.records, own.fours, own.hits
 
         def collect(begin: int) -> None:
-            self.poll()
-            self.n_hits = kernels.collect(
-                parts,
-                tasks,
-                begin,
-                places,
-                self.tally.chart,
-                self.records,
-                self.fours,
-                self.hits,
-                self.n_hits,
-                self.level,
-                self.keeping.peaks_only,
+            self.crew.poll()
+            own.n_hits = kernels.collect(
+                parts, tasks, begin, places, *outputs, own.n_hits, self.level, peaks_only
             )
-            if self.n_hits >= 2 * self.keeping.size:
-                self._sift()
+            if own.n_hits >= 2 * size:
+                self.level = max(self.level, own.sift(size))
 
         return collect
 
@@ -109,21 +115,22 @@ class Collector:
             part = np.ascontiguousarray(sums[None, :, begin : begin + 2**15])
             self.for_rows(np.array([row]), part, np.array([[0, 0, 0, part.shape[2], begin]]))(0)
 
-    def _sift(self) -> None:
-        """Keep the loudest hits, and from now on take none that is quieter."""
-        size = self.keeping.size
-        self.hits[:size] = self.hits[np.argpartition(-self.hits[: self.n_hits, 0], size - 1)[:size]]
-        self.n_hits, self.level = size, float(self.hits[size - 1, 0])
-
     def finish(self) -> Tally:
-        if self.n_hits > self.keeping.size:
-            self._sift()
-        hits, records = self.hits[: self.n_hits], self.records[self.records[:, 0] >= 0]
-        if self.keeping.peaks_only:
-            hits = np.concatenate([hits, records[records[:, 0] < self.level]])
-        row, index = hits[:, 1:].astype(np.int64).T
-        self.tally.loud = np.column_stack([hits[:, 0], self.rows.spins(row, self.rows.first[row] + index)])
-        fours, self.tally.histogram = self.fours[: 16**4].reshape(256, 256), self.fours[16**4 :].copy()
+        parts = list(self.counts.values())
+        loud = self._table(np.concatenate([part.hits[: part.n_hits] for part in parts]))
+        loud = loud[self.keeping.rank(loud)[: self.keeping.size]]
+        if self.keeping.peaks_only and len(loud):
+            records = np.array([part.records for part in parts])
+            records = records[records[..., 0].argmax(axis=0), np.arange(records.shape[1])]
+            loud = np.concatenate(
+                [loud, self._table(records[(records[:, 0] >= 0) & (records[:, 0] < loud[-1, 0])])]
+            )
+        counted = np.sum([part.fours for part in parts], axis=0)
+        fours, histogram = counted[: 16**4].reshape(256, 256), counted[16**4 :].copy()
         twos = (fours.sum(axis=0) + fours.sum(axis=1)).reshape(16, 16)
-        self.tally.histogram[:15] += (twos.sum(axis=0) + twos.sum(axis=1))[:15]
-        return self.tally
+        histogram[:15] += (twos.sum(axis=0) + twos.sum(axis=1))[:15]
+        return Tally(histogram, np.max([part.chart for part in parts], axis=0), loud)
+
+    def _table(self, hits: np.ndarray) -> np.ndarray:
+        row, index = hits[:, 1:].astype(np.int64).T
+        return np.column_stack([hits[:, 0], self.rows.spins(row, self.rows.first[row] + index)])

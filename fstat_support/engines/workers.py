@@ -9,9 +9,9 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from threading import Event
 from typing import Any
 
+from .crew import Crew
 from .job import Job
 from .tally import Tally
 
@@ -64,20 +64,21 @@ def run(
 
 class _Threads:
     def __init__(self, job: Job, executor: Any, threads: int) -> None:
-        self.job, self.executor, self.threads, self.stop = job, executor, threads, Event()
+        self.job, self.executor = job, executor
+        self.crew = Crew(executor, getattr(executor, "_max_workers", None) or threads)
 
     def count(self) -> int:
-        return getattr(self.executor, "_max_workers", None) or self.threads
+        return self.crew.size
 
     def submit(self, unit: int, again: bool) -> Any:
-        return self.executor.submit(self.job.run, unit, self.stop)
+        return self.executor.submit(self.job.run, unit, self.crew)
 
     def result(self, future: Any) -> Tally | None:
         """None if the unit did not find the data, and must be sent again."""
         return future.result()
 
     def close(self, flying: dict[Any, int]) -> None:
-        self.stop.set()
+        self.crew.stop.set()
         wait([future for future in flying if not future.cancel()], timeout=1)
 
 
