@@ -91,7 +91,7 @@ def test_constrained_optimum_at_the_papers_c_min():
 @pytest.mark.parametrize("ell", range(4))
 def test_constrained_optimum_covers_and_beats_the_paper(ell):
     compared = 0
-    for c_min in np.linspace(0.5, 0.99, 50):
+    for c_min in [*np.linspace(0.5, 0.99, 50), *np.linspace(0.7935, 0.7985, 11)]:  # and where rows just part
         bank = fs.design_bank(c_min, ell=ell)
         assert bank.basis[0, 0] == 2**ell * np.pi
         assert deepest_hole(bank) == pytest.approx(1 - c_min, rel=1e-9)

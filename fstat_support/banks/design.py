@@ -72,6 +72,8 @@ def _best_second_vector(length: float) -> np.ndarray:
     # A near-equilateral triangle needs the pair's hexagonal length to be near `length`.
     misfit = abs(np.sqrt(3 * (pairs.sum(axis=1) ** 2 - pairs.prod(axis=1))) - length)
     pairs = pairs[np.argsort(misfit, kind="stable")[:24]]
+    # Where A and B are nearly opposite, C is ill-defined. So also try each triangle with B and C swapped.
+    pairs = np.vstack([pairs, [(m, -m - n) for m, n in pairs if n]]) if pairs[:, 1].any() else pairs
     m, n = np.repeat(pairs, 2, axis=0).T[..., None]
     side, every = np.tile([1, -1], len(pairs))[:, None], np.arange(len(m))
 
