@@ -1,4 +1,3 @@
-import sys
 import tracemalloc
 from itertools import product
 from math import factorial
@@ -123,7 +122,7 @@ def test_counts_beat_the_reference(omega2, most):
 
 
 def test_never_more_templates_than_lalsuite(root, monkeypatch):
-    monkeypatch.setattr(sys, "path", [str(root / "benchmarks"), *sys.path])
+    monkeypatch.syspath_prepend(root / "benchmarks")
     import templates
 
     for region in [*templates.random_boxes(60, seed=5), fs.Region.from_age((100, 100.0002), 300 * YEAR)]:

@@ -1,1 +1,1 @@
-"""Figures, tables and widgets for the notebooks. They change with the notebooks, and are no public interface."""
+"""Figures, tables and widgets for the notebooks. They change with them, and are no public interface."""

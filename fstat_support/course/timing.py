@@ -13,6 +13,7 @@ from ..files import cache_folder, replacing
 
 PAPER_N = 2**19
 SPINDOWN_RANGE = 3000
+FASTEST = "G2'"  # at ell = 0, in the paper; relative times are in units of it
 ENTRIES = [
     (grid, ell) for ell in range(4) for grid in ("G1", "G2", "G2'", "G2''") if ell == 0 or grid != "G2''"
 ]

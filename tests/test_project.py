@@ -1,0 +1,133 @@
+"""Installing the package, and the files around it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import fstat_support as fs
+from fstat_support.course import timing
+
+
+def python(code, cwd, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def ranges(lines):
+    return {canonicalize_name(r.name): r.specifier for r in map(Requirement, lines)}
+
+
+@pytest.fixture
+def readme_example(root):
+    return re.search(r"```python\n(.*?)```", (root / "README.md").read_text(encoding="utf-8"), re.S)[1]
+
+
+def test_conda_environment_and_pins_follow_pyproject(root):
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    extras, conda = project["optional-dependencies"], yaml.safe_load((root / "environment.yml").read_text())
+    wanted = [*project["dependencies"], *extras["detector"], *extras["cluster"]]
+    assert ranges(conda["dependencies"][:-1]) == ranges(
+        [*wanted, "python" + project["requires-python"], "pip"]
+    )
+    pins = dict(line.split("==") for line in (root / "constraints.txt").read_text().split())
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    assert all(pins[name] in allowed for name, allowed in ranges(wanted + extras["dev"]).items())
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, readme_example):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        root / "fstat_support", source / "fstat_support", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(root / name, source)
+    if route == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True
+        )
+        (target,) = (source / "dist").glob("*.whl")
+    else:
+        git = [
+            "git",
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.org",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for words in (["init"], ["add", "."], ["commit", "-m", "test"]):
+            subprocess.run([*git, *words], cwd=source, check=True, capture_output=True)
+        target = f"git+{source.as_uri()}"
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation"]
+    subprocess.run([*pip, "--target", site, target], check=True, capture_output=True)
+    assert (site / "bin" / "fstat-support").exists() and (
+        site / "fstat_support" / "course" / "measured.json"
+    ).exists()
+
+    # The git route has no folder that numba can write to, even as root: each is under a plain file.
+    environment = {"PYTHONPATH": str(site)}
+    if route == "git":
+        shutil.rmtree(cache := site / "fstat_support" / "engines" / "__pycache__")
+        cache.touch()
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(cache / "x"))
+    extras = ["lal", "lalpulsar", "h5py", "distributed", "pooch"]
+    without_extras = f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
+    ending = "print(fs.__file__, round(result.candidates['freq'][0], 4))"
+    assert python(without_extras + readme_example + ending, tmp_path, **environment).endswith(
+        f"{site}/fstat_support/__init__.py 0.31\n"
+    )
+
+
+def test_the_numerical_layers_import_no_plotting_or_lalsuite(tmp_path):
+    code = "import sys, fstat_support as fs; [getattr(fs, name) for name in fs.__all__]; print(*sys.modules)"
+    assert not {"matplotlib", "ipywidgets", "lal", "h5py", "pyfftw"} & set(python(code, tmp_path).split())
+
+
+def test_the_reference_lists_every_public_name(root):
+    page = (root / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^\| `(\w+)[.(]", page, re.M)) == set(fs.__all__)
+
+
+def test_links_lead_somewhere(root):
+    pages = {
+        path: path.read_text(encoding="utf-8") for path in [root / "README.md", *(root / "docs").glob("*.md")]
+    }
+    for path in (root / "notebooks").glob("*.ipynb"):
+        pages[path] = "\n".join(
+            cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown"
+        )
+    for path, text in pages.items():
+        for link in re.findall(r'(?:\]\(|src=")([^)"\s]+)', text):
+            name, _, anchor = link.partition("#")
+            target = (path.parent / name).resolve() if name else path
+            assert target.exists(), (path.name, link)
+            if anchor:
+                assert re.search(rf"^#+ {anchor.replace('-', '.')}$", pages[target], re.I | re.M), (
+                    path.name,
+                    link,
+                )
+
+
+def test_docs_and_timing_notebook_show_the_stored_benchmarks(root, monkeypatch):
+    monkeypatch.syspath_prepend(root / "benchmarks")
+    import report
+
+    for page in report.PAGES:
+        assert report.filled(page, timing.measured()) == page.read_text(encoding="utf-8")
+    assert f"Median ratio: {timing.measured()['paper']['ratio'][0]:.1f}" in (
+        root / "notebooks" / "06_timing.ipynb"
+    ).read_text(encoding="utf-8")
