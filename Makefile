@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.ready
+export PATH := $(BIN):$(PATH)
+
+.PHONY: lab test lint notebooks figures bench
+
+lab: $(READY)
+	"$(BIN)/jupyter" lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_tour.ipynb $(ARGS) $$([ "$$(id -u)" = 0 ] && echo --allow-root)
+
+test: $(READY)
+	"$(BIN)/pytest" $(ARGS)
+
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+notebooks: $(READY)
+	"$(BIN)/python" tools/refresh_notebooks.py $(ONLY)
+
+figures: $(READY)
+	"$(BIN)/python" -m fstat_support.course figures
+
+bench: $(READY)
+	"$(BIN)/python" benchmarks/run.py $(ONLY)
+
+# The pins are for Python 3.11; some of them have no wheels for later versions.
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
+	"$(BIN)/pip" install --quiet -e ".[detector,cluster,dev]" \
+		$$("$(BIN)/python" -c 'import sys; sys.version_info[:2] == (3, 11) and print("-c constraints.txt")')
+	touch $@

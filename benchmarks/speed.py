@@ -1,0 +1,173 @@
+"""The blocked engine against the paper's transforms, LALSuite, itself, and the floor of its design."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+from measure import interleaved, ratio
+
+import fstat_support as fs
+from fstat_support.course import timing
+from fstat_support.course.fake_sfts import CAS_A, write_sfts
+from fstat_support.driver import _tile_for
+from fstat_support.engines import fft
+from fstat_support.inputs.detector import ephemeris, lalsuite
+
+N, DT, START = timing.PAPER_N, 0.5, 1126051217
+
+
+def workload(n=N, omega1=3000, band=(0, 1), omega2=None):
+    data = fs.Data.from_array(fs.simulate(n, DT, seed=1), DT, sqrt_sn=1.0)
+    fddot = omega2 and (0, 3 * omega2 / np.pi / data.duration**3)
+    return data, fs.Region(band, (-omega1 / np.pi / data.duration**2, 0), fddot)
+
+
+def search(data, region, bank=None, threads=1):
+    return fs.search(data, region, bank, threads=threads, progress=False)
+
+
+def repeat(work, count):
+    for _ in range(count):
+        work()
+
+
+def paper():
+    run, plan = partial(search, *workload(), fs.paper_grid("G2'")), timing.wise_plan(2 * N)
+    plan.input_array[:] = np.random.default_rng(0).standard_normal(2 * N)
+    block = fft.Batch((64, 1, 1024), np.dtype(np.complex64), light=False)
+    rows, templates = timing.count_ffts("G2'", 0), run().n_templates
+    times = interleaved(
+        {
+            "rival": partial(repeat, plan.execute, rows),
+            "ours": run,
+            "floor": partial(repeat, block.execute, templates // block.input.size),
+        },
+        15,
+    )
+    seconds = {name: float(np.median(each)) for name, each in times.items()}
+    return {
+        **seconds,
+        "templates": templates,
+        "ratio": ratio(times["rival"], times["ours"]),
+        "above_floor": ratio(times["ours"], times["floor"]),
+    }
+
+
+def threads():
+    """Bare FFTs in two threads show what the machine itself allows."""
+    run = partial(search, *workload(), fs.paper_grid("G2'"))
+    blocks = [fft.Batch((256, 1, 1024), np.dtype(np.complex64), light=False) for _ in range(2)]
+
+    def bare(count):
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda block: repeat(block.execute, 800), blocks))
+
+    times = interleaved(
+        {
+            "one": run,
+            "two": partial(run, threads=2),
+            "bare one": partial(bare, 1),
+            "bare two": partial(bare, 2),
+        },
+        31,
+    )
+    return {
+        "one": float(np.median(times["one"])),
+        "two": float(np.median(times["two"])),
+        "ratio": ratio(times["one"], times["two"]),
+        "bare": ratio(times["bare one"], times["bare two"]),
+    }
+
+
+def resamp():
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        starts = range(START, START + 3 * 86400, 1800)
+        paths = {
+            name: write_sfts(folder, name, starts, (99.5, 101.5), sqrt_sn=1e-23, seed=seed)
+            for seed, name in enumerate(["H1", "L1"], 1)
+        }
+        for names in (["H1"], ["H1", "L1"]):
+            for band in (0.1, 1.0):
+                figures = against_resamp([paths[name] for name in names], band)
+                results.append({"detectors": "+".join(names), "band": band, **figures})
+    return results
+
+
+def against_resamp(paths, band):
+    """Neither side is charged for reading the files."""
+    region = fs.Region((100, 100 + band), (-1.7e-8, 0))
+    data = fs.read(paths, CAS_A, region=region)
+    result = search(data, region)
+    step = _tile_for(data, region, None, 0.75)._layout.step
+    bins = round(band / step)
+    spindowns = np.linspace(*region.fdot, round(result.n_templates / bins))
+    assert len(spindowns) >= 300
+    with lalsuite("benchmarks") as (lal, lalpulsar):
+        options = lalpulsar.FstatOptionalArgs(lalpulsar.FstatOptionalArgsDefaults)
+        options.FstatMethod = lalpulsar.FMETHOD_RESAMP_BEST
+        catalog = lalpulsar.SFTdataFind(";".join(map(str, paths)), None)
+        setup = lalpulsar.CreateFstatInput(catalog, *data.band, step, ephemeris(), options)
+        doppler, output = lalpulsar.PulsarDopplerParams(), lalpulsar.FstatResults()
+        doppler.Alpha, doppler.Delta = CAS_A
+        doppler.refTime = lal.LIGOTimeGPS(result.ref_time)
+
+        def rival():
+            for fdot in spindowns:
+                doppler.fkdot[:2] = [100, fdot]
+                lalpulsar.ComputeFstat(output, setup, doppler, bins, lalpulsar.FSTATQ_2F)
+
+        times = interleaved({"rival": rival, "ours": partial(search, data, region)}, 5)
+    rival_ns, ours_ns = (
+        times["rival"] / (bins * len(spindowns)) * 1e9,
+        times["ours"] / result.n_templates * 1e9,
+    )
+    return {
+        "rival": float(np.median(rival_ns)),
+        "ours": float(np.median(ours_ns)),
+        "ratio": ratio(rival_ns, ours_ns),
+    }
+
+
+def cliffs():
+    """The cost of a template, with the default bank, as the workload changes one way at a time."""
+    cases = {
+        "The paper's workload, hexagonal bank": workload(),
+        "Ten times the data": workload(n=10 * N),
+        "Ten times the spindown range": workload(omega1=30000),
+        "A prime N (524,287)": workload(n=N - 1),
+        "Two spindowns (omega2 up to 100)": workload(omega2=100),
+        "A narrow band (1% of the data's)": workload(band=(0.3, 0.31)),
+        "A single row": workload(omega1=0),
+    }
+    runs = {name: partial(search, *case) for name, case in cases.items()}
+    counts = {name: run().n_templates for name, run in runs.items()}
+    times = interleaved(runs, 3)
+    plans = {name: fs.plan(region, 0, data.duration, dof=2).seconds for name, (data, region) in cases.items()}
+    return {
+        name: {"templates": counts[name], "seconds": float(np.median(times[name])), "planned": plans[name]}
+        for name in cases
+    }
+
+
+def libraries():
+    """Nanoseconds a point for blocks of 1024, in each FFT library that is installed."""
+    import scipy.fft
+
+    block = fft.Batch((64, 1, 1024), np.dtype(np.complex64), light=False)
+    works = {"pyFFTW": block.execute, "SciPy": partial(scipy.fft.fft, block.input)}
+    try:
+        import ducc0
+
+        works["ducc"] = partial(ducc0.fft.c2c, block.input, axes=(2,), out=block.output)
+    except ImportError:
+        pass
+    try:
+        import mkl_fft
+
+        works["MKL"] = partial(mkl_fft.fft, block.input, out=block.output)
+    except ImportError:
+        pass
+    times = interleaved({name: partial(repeat, work, 200) for name, work in works.items()}, 9)
+    return {name: float(np.median(each)) / 200 / block.input.size * 1e9 for name, each in times.items()}
