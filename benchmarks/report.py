@@ -40,6 +40,16 @@ def sections(m):
             spread(threads["ratio"], 2),
         ]
     )
+    one, two, gain = threads["long"]
+    speed.append(
+        [
+            "Ten times its range, two threads",
+            "our one thread",
+            f"{one:.1f} s",
+            f"{two:.1f} s",
+            spread(gain, 2),
+        ]
+    )
     cliffs = [
         [
             name,
@@ -64,7 +74,7 @@ def sections(m):
         f"For each template it is {between('H1')} times as fast as LALSuite's Resamp with one detector, and\n"
         f"{between('H1+L1')} times with two.",
         "speed": f"{Table(['Workload', 'Rival', 'Rival takes', 'We take', 'Ratio'], speed)}\n\n"
-        f"In the same rounds, bare FFTs in two threads gained {spread(threads['bare'], 2)}.",
+        f"Beside the paper's workload, bare FFTs in two threads gained {spread(threads['bare'], 2)}.",
         "floor": f"The paper's workload costs {paper['ours'] / paper['templates'] * 1e9:.1f} ns a template, which is "
         f"{spread(paper['above_floor'])} that floor.\n\n"
         f"{Table(['FFT library', 'ns a point'], [[name, f'{ns:.1f}'] for name, ns in m['libraries'].items()])}",

@@ -72,7 +72,14 @@ def threads():
         },
         31,
     )
+    wider = partial(search, *workload(omega1=30000), fs.paper_grid("G2'"))
+    long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 7)
     return {
+        "long": [
+            float(np.median(long["one"])),
+            float(np.median(long["two"])),
+            ratio(long["one"], long["two"]),
+        ],
         "one": float(np.median(times["one"])),
         "two": float(np.median(times["two"])),
         "ratio": ratio(times["one"], times["two"]),

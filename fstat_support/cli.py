@@ -259,8 +259,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             args.run(args)
         except BrokenPipeError:  # the reader, such as head, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
-            report("error", str(error) or type(error).__name__)
+        except Exception as error:  # the package's own errors explain themselves; others need their type
+            report("error", error if isinstance(error, ValueError | OSError | ImportError) else repr(error))
             return 1
         except KeyboardInterrupt:
             report(

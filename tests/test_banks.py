@@ -144,6 +144,9 @@ def test_geometry_of_any_lattice(n, seed):
     np.testing.assert_allclose(short @ np.linalg.inv(basis), np.rint(short @ np.linalg.inv(basis)), atol=1e-8)
     assert 1 - bank.c_min == pytest.approx(deepest_hole(bank), rel=1e-9)
 
+    a, b = basis[:2, :2] @ [1, 1j]
+    assert lattice.plane_covering_radius(a, b) == pytest.approx(lattice.covering_radius(basis[:2, :2]))
+
     points = rng.uniform(-0.5, 0.5, (50, n)) @ basis
     whiten = np.linalg.cholesky(fisher)
     nodes = nodes_of(lattice.reduce(basis @ whiten), 6)

@@ -1,5 +1,6 @@
 """``python -m fstat_support.course FOLDER`` writes the paper's figures and tables, the same bytes each time."""
 
+import logging
 import sys
 from pathlib import Path
 
@@ -40,4 +41,5 @@ def write_all(folder: Path) -> None:
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
     write_all(Path(sys.argv[1]))
