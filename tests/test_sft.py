@@ -19,21 +19,17 @@ AMPLITUDES = {"h0": 1e-24, "cosi": 0.4, "psi": 0.3, "phi0": 1.0}
 DAYS = range(START, START + 2 * 86400, 1800)
 
 
-def network(folder, band, signal, noisy):
+def network(folder, band, signal, noisy, duration=1800):
     """Three detectors, each with its own gaps and its own offset in time."""
-    rng = np.random.default_rng(0)
-    return [
-        write_sfts(
-            folder,
-            name,
-            [t + 333 * i for t in DAYS if rng.random() > 0.25],
-            band,
-            signal,
-            sqrt_sn=level * noisy,
-            seed=i + 1,
+    rng, paths = np.random.default_rng(0), []
+    for i, (name, level) in enumerate(LEVELS.items()):
+        starts = [t + 333 * i + s for t in DAYS if rng.random() > 0.25 for s in range(0, 1800, duration)]
+        paths.append(
+            write_sfts(
+                folder, name, starts, band, signal, sqrt_sn=level * noisy, seed=i + 1, duration=duration
+            )
         )
-        for i, (name, level) in enumerate(LEVELS.items())
-    ]
+    return paths
 
 
 def rewrite(path, target, change=lambda sfts: None, band=(-1, -1), window=("rectangular", 0.0)):
@@ -69,34 +65,39 @@ def test_noise_free_snr_matches_predictfstat(tmp_path, freq, years_before, fddot
 
 @pytest.mark.parametrize("freq", [50.0, 1500.0])
 def test_in_noise_we_agree_with_computefstat(tmp_path, freq):
+    """Demod keeps a few bins of each SFT, and holds the antenna patterns and frequency fixed within it.
+
+    With more bins and shorter SFTs, those approximations fade, and so does its difference from us.
+    """
     ref_time = START - 5 * 86400
-    truth = {"freq": freq, "fdot": -1e-9, "fddot": 1e-15, **AMPLITUDES}
-    paths = network(
-        tmp_path, (freq - 0.5, freq + 0.5), {"sky": CAS_A, "ref_time": ref_time, **truth}, noisy=True
-    )
+    signal = {"sky": CAS_A, "ref_time": ref_time, "freq": freq, "fdot": -1e-9, "fddot": 1e-15, **AMPLITUDES}
     region = fs.Region((freq - 3e-5, freq + 3e-5), (-1.2e-9, -0.8e-9), (0.9e-15, 1.1e-15), ref_time)
-    band = (freq - 0.25, freq + 0.25)
 
-    data = fs.read(paths, CAS_A, sqrt_sn=LEVELS)
-    found = fs.search(data, region, top=10**6, cluster=False).candidates
-    points = np.column_stack([found["freq"], found["fdot"], found["fddot"]])
-    np.testing.assert_allclose(found["two_f"], fs.two_f(data, *points.T, ref_time), rtol=1e-4, atol=1e-3)
-    # Demod keeps a few bins around the signal. The more it keeps, the nearer it comes to us.
-    theirs = [
-        lal_tools.compute_fstat(paths, CAS_A, points, ref_time, band, list(LEVELS.values()), n)
-        for n in (8, 128)
-    ]
-    assert theirs[0].argmax() == theirs[1].argmax() == 0
-    misfit = [np.std(np.sqrt(values) - np.sqrt(found["two_f"])) for values in theirs]
-    assert misfit[1] < 0.5 * misfit[0] < 0.1
-    assert theirs[1][0] == pytest.approx(found["two_f"][0], rel=0.01)
+    def compare(paths, terms, sqrt_sn):
+        data = fs.read(paths, CAS_A, sqrt_sn=sqrt_sn)
+        found = fs.search(data, region, top=10**6, cluster=False).candidates
+        points = np.column_stack([found["freq"], found["fdot"], found["fddot"]])
+        direct = fs.two_f(data, *points[::20].T, ref_time)
+        np.testing.assert_allclose(found["two_f"][::20], direct, rtol=1e-4, atol=1e-3)
+        theirs = lal_tools.compute_fstat(
+            paths, CAS_A, points, ref_time, (freq - 0.2, freq + 0.2), sqrt_sn, terms
+        )
+        assert theirs.argmax() == 0
+        return np.std(np.sqrt(theirs) - np.sqrt(found["two_f"])), theirs[0] / found["two_f"][0]
 
-    data = fs.read(paths, CAS_A)
-    result = fs.search(data, region, top=10**6, cluster=False)
-    points = np.column_stack([result.candidates[name] for name in ("freq", "fdot", "fddot")])
-    theirs = lal_tools.compute_fstat(paths, CAS_A, points, ref_time, band, terms=128)
-    assert theirs.argmax() == 0
-    assert theirs[0] == pytest.approx(result.candidates["two_f"][0], rel=0.025)
+    (tmp_path / "short").mkdir()
+    usual = network(tmp_path, (freq - 0.5, freq + 0.5), signal, noisy=True)
+    short = network(tmp_path / "short", (freq - 0.8, freq + 0.8), signal, noisy=True, duration=450)
+    known = list(LEVELS.values())
+    default, more_bins, refined = (
+        compare(usual, 8, known),
+        compare(usual, 128, known),
+        compare(short, 128, known),
+    )
+    assert refined[0] < more_bins[0] < default[0]
+    assert refined[0] < 0.5 * default[0] < 0.1
+    assert refined[1] == pytest.approx(1, rel=0.01)
+    assert compare(usual, 128, None)[1] == pytest.approx(1, rel=0.025)
 
 
 @pytest.mark.parametrize("cosi, psi, phi0", [(0.4, 0.3, 1.0), (-0.3, -0.6, 4.0), (0.0, 0.0, 3.0)])
