@@ -9,7 +9,7 @@ from .banks.region import Region
 from .banks.tiling import Tiling
 from .data import Data
 from .engines.kernels import dechirp
-from .phase import omega_scale, polynomial, shift_matrix
+from .phase import omega_matrix, omega_scale, polynomial
 from .statistic import threshold
 
 FIRST_NULL = np.pi**2 / 3  # the quadratic mismatch at which the peak in frequency falls to zero
@@ -70,7 +70,7 @@ def terms(data: Data, omega: np.ndarray) -> np.ndarray:
 
 def free_directions(data: Data, ref_time: float, axes: list[int]) -> np.ndarray:
     """Omega vectors that span the spins in `axes`, as orthogonal as can be, and the same as spin vectors."""
-    to_omega = omega_scale(2 * data._reach)[:, None] * shift_matrix(data._epoch - ref_time)
+    to_omega = omega_matrix(2 * data._reach, data._epoch - ref_time)
     q, r = np.linalg.qr(to_omega[:, axes])
     return np.array([q.T, np.linalg.inv(r).T @ np.eye(4)[axes]])
 

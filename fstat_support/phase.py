@@ -23,6 +23,11 @@ def omega_scale(duration: float) -> np.ndarray:
     return 2 * np.pi * duration ** np.arange(1.0, 5.0) / FACTORIALS
 
 
+def omega_matrix(duration: float, seconds: float) -> np.ndarray:
+    """The matrix that takes a spin vector to the omega vector whose u = 0 is `seconds` later."""
+    return omega_scale(duration)[:, None] * shift_matrix(seconds)
+
+
 def polynomial(omega: np.ndarray, u: np.ndarray) -> np.ndarray:
     """The phase of each omega vector (last axis) at each u."""
     c = omega[..., None]

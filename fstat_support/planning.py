@@ -100,7 +100,9 @@ def _model_cost(tiling: Tiling, series: int) -> float:
     split = choose_split(templates, rows, longest, samples, "blocked")
     omegas, length = tiling._layout.basis @ tiling._to_omega.T, max(templates / rows / split.pieces, 1)
     unit = np.arange(np.ceil(rows / split.groups))[:, None] * omegas[-1 if len(omegas) == 1 else 1]
-    scan = chirps.choose_scheme(unit, length, omegas[0, 0], 14.0).cost if len(unit) > 1 else 0
+    scan = (
+        chirps.choose_scheme(unit, length, omegas[0, 0], chirps.SINGLE_SHARPNESS).cost if len(unit) > 1 else 0
+    )
     return split.units * series * (scan + chirps.LONG_COST * (samples + length))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..files import PathLike, replacing
-from ..phase import omega_scale, shift_matrix
+from ..phase import omega_matrix
 from . import mesh
 from .bank import Bank
 from .covariance import fisher_matrix, to_middle
@@ -69,7 +69,7 @@ class Tiling:
         self._columns = max(region.spindowns, self.bank.spindowns) + 1
 
         with np.errstate(over="ignore", invalid="ignore"):
-            self._to_omega = omega_scale(self._duration)[:, None] * shift_matrix(self._middle - self.ref_time)
+            self._to_omega = omega_matrix(self._duration, self._middle - self.ref_time)
             extent = abs(self._to_omega) @ abs(region._box()).max(axis=0)
         if not extent.max() < 1e15:
             raise ValueError(

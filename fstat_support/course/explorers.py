@@ -157,7 +157,7 @@ def straightening() -> Explorer:
 def short_filter() -> Explorer:
     def draw(omega1: float, taper: str) -> Figure:
         omega, size = np.array([0.0, omega1, 0, 0]), 2048
-        shape = chirps.design_taper(abs(omega), np.pi, 14.0)
+        shape = chirps.design_taper(abs(omega), np.pi, chirps.SINGLE_SHARPNESS)
         shape = shape if taper == "smooth" else shape._replace(width=0.0)
         chirp = chirps.filters(omega[None], shape, np.pi, size, np.dtype(complex))[0]
         spectrum = np.fft.fftshift(abs(np.fft.fft(chirp)))

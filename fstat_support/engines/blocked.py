@@ -41,7 +41,7 @@ class _Scan:
         self.data, self.dtype, self.light, self.series = data, dtype, light, len(data._patterns)
         self.fold = chirps.oversampling(step)
         self.spacing = step / self.fold
-        self.sharpness = 14.0 if dtype == np.complex64 else 26.0
+        self.sharpness = chirps.SINGLE_SHARPNESS if dtype == np.complex64 else chirps.DOUBLE_SHARPNESS
         # Rows begin on a common grid of templates; the remainder goes into each row's filter.
         self.base = omegas[:, 0].min()
         self.first = np.rint((omegas[:, 0] - self.base) / step).astype(np.int64)
@@ -76,7 +76,7 @@ class _Scan:
         if self.dtype == np.complex64 and self._too_loud(spectrum, max(lead, self.margin * self.fold)):
             return False
         if len(self.batches) == 1:
-            self._batch(self.batches[0], spectrum[:, self.first.min() * self.fold :], collector)
+            self._batch(self.batches[0], spectrum, collector)
             return True
 
         blocks, stride = self._blocks(spectrum, size, size - 2 * lead, None), size - 2 * lead
@@ -110,10 +110,8 @@ class _Scan:
     def _blocks(self, spectrum: np.ndarray, size: int, stride: int, count: int | None) -> np.ndarray:
         """The inverse transforms of overlapping blocks, not normalised: (block, series, time)."""
         windows = sliding_window_view(spectrum, size, axis=1)[:, ::stride].swapaxes(0, 1)[:count]
-        work, result = (
-            fft.batch(self.series, size, self.dtype, self.light),
-            kernels.aligned(windows.shape, self.dtype),
-        )
+        work = fft.batch(self.series, size, self.dtype, self.light)
+        result = kernels.aligned(windows.shape, self.dtype)
         for i in range(0, len(windows), len(work.input)):
             n = min(len(work.input), len(windows) - i)
             np.conjugate(windows[i : i + n], out=work.input[:n])

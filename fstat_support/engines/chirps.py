@@ -12,6 +12,7 @@ import numpy as np
 from .kernels import add_chirps, aligned
 
 LEAST_PERIOD = 1.4
+SINGLE_SHARPNESS, DOUBLE_SHARPNESS = 14.0, 26.0  # of the taper, in each precision
 _POWERS = np.arange(1, 5)
 
 # Nanoseconds for each point, measured on one machine. Only their ratios steer the engine.

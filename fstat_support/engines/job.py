@@ -71,6 +71,11 @@ class Job:
     split: Split
     exclude: list[Range]
 
+    @property
+    def _omega_step(self) -> float:
+        """The spacing of a row's templates, in the data's omega0."""
+        return 4 * np.pi * self.data._reach * self.tiling._layout.step
+
     def run(self, unit: int, crew: Crew | None = None) -> Tally:
         rows = self.rows(unit)
         collector = Collector(rows, self.keeping, crew or Crew())
@@ -78,10 +83,7 @@ class Job:
             omegas = self.data._omegas(
                 rows.spins(np.arange(len(rows.origin)), rows.first), self.tiling.ref_time
             )
-            step, light = (
-                4 * np.pi * self.data._reach * rows.step,
-                self.tiling._layout.size[0] < LIGHT_TEMPLATES,
-            )
+            step, light = self._omega_step, self.tiling._layout.size[0] < LIGHT_TEMPLATES
             ENGINES[self.method](self.data, omegas, rows.stop - rows.first, step, collector, light)
         return collector.finish()
 
@@ -90,9 +92,7 @@ class Job:
         rows = self.tiling._rows(*[self.tiling._n_rows * g // self.split.groups for g in (group, group + 1)])
         if self.split.pieces > 1 and len(rows.origin):
             # Cut where the rows have the same frequency in the middle of the data.
-            at = self.data._omegas(rows.origin, self.tiling.ref_time)[:, 0] / (
-                4 * np.pi * self.data._reach * rows.step
-            )
+            at = self.data._omegas(rows.origin, self.tiling.ref_time)[:, 0] / self._omega_step
             cuts = np.linspace((at + rows.first).min() - 1, (at + rows.stop).max() + 1, self.split.pieces + 1)
             rows = rows.clipped(np.floor(cuts[piece] - at), np.floor(cuts[piece + 1] - at))
         for low, high in self.exclude:

@@ -132,10 +132,8 @@ class _Dask(_Threads):
                     f"the cluster lost all its workers {self.sent} times: do they have enough memory?"
                 )
             self.executor.wait_for_workers(1)
-            self.remote, self.sent = (
-                self.executor.scatter(self.job, broadcast=True, hash=False),
-                self.sent + 1,
-            )
+            self.remote = self.executor.scatter(self.job, broadcast=True, hash=False)
+            self.sent += 1
         future = self.executor.submit(Job.run, self.remote, unit, pure=False)
         future.job = self.remote
         return future
