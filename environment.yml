@@ -7,6 +7,7 @@ dependencies:
   - numpy>=2.2
   - scipy>=1.15
   - numba>=0.61
+  - llvmlite>=0.44
   - pyfftw>=0.15
   - finufft>=2.3
   - matplotlib>=3.9

@@ -5,6 +5,11 @@ import time
 import numpy as np
 
 
+def repeat(work, count):
+    for _ in range(count):
+        work()
+
+
 def interleaved(contestants, rounds):
     """The seconds of each contestant in each round, after one warm-up. They take turns."""
     times = {name: [] for name in contestants}

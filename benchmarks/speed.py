@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from measure import interleaved, ratio
+from measure import interleaved, ratio, repeat
 
 import fstat_support as fs
 from fstat_support.course import timing
@@ -27,15 +27,10 @@ def search(data, region, bank=None, threads=1):
     return fs.search(data, region, bank, threads=threads, progress=False)
 
 
-def repeat(work, count):
-    for _ in range(count):
-        work()
-
-
 def paper():
     run, plan = partial(search, *workload(), fs.paper_grid("G2'")), timing.wise_plan(2 * N)
     plan.input_array[:] = np.random.default_rng(0).standard_normal(2 * N)
-    block = fft.Batch((64, 1, 1024), np.dtype(np.complex64), light=False)
+    block = fft.batch(1, 1024, np.dtype(np.complex64), light=False, compiled=True)
     rows, templates = timing.count_ffts("G2'", 0), run().n_templates
     times = interleaved(
         {
@@ -162,7 +157,7 @@ def libraries():
     """Nanoseconds a point for blocks of 1024, in each FFT library that is installed."""
     import scipy.fft
 
-    block = fft.Batch((64, 1, 1024), np.dtype(np.complex64), light=False)
+    block = fft.batch(1, 1024, np.dtype(np.complex64), light=False)
     works = {"pyFFTW": block.execute, "SciPy": partial(scipy.fft.fft, block.input)}
     try:
         import ducc0

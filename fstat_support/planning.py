@@ -74,10 +74,8 @@ def plan(
 
     if dof not in (2, 4):
         raise ValueError(f"dof must be 4 (with a sky position) or 2 (without), not {dof!r}")
-    false_alarm, detection = (
-        checks.fraction("false_alarm", false_alarm),
-        checks.fraction("detection", detection),
-    )
+    false_alarm = checks.fraction("false_alarm", false_alarm)
+    detection = checks.fraction("detection", detection)
     tiling = Tiling(region, start, duration, bank, c_min)
     tiling._warn_of_missing_spindown()
     estimate, rows, _ = tiling._layout.size
@@ -100,10 +98,10 @@ def _model_cost(tiling: Tiling, series: int) -> float:
     split = choose_split(templates, rows, longest, samples, "blocked")
     omegas, length = tiling._layout.basis @ tiling._to_omega.T, max(templates / rows / split.pieces, 1)
     unit = np.arange(np.ceil(rows / split.groups))[:, None] * omegas[-1 if len(omegas) == 1 else 1]
-    scan = (
-        chirps.choose_scheme(unit, length, omegas[0, 0], chirps.SINGLE_SHARPNESS).cost if len(unit) > 1 else 0
-    )
-    return split.units * series * (scan + chirps.LONG_COST * (samples + length))
+    cost = chirps.LONG_COST * (samples + length)
+    if len(unit) > 1:
+        cost += chirps.choose_scheme(unit, length, omegas[0, 0], chirps.SINGLE_SHARPNESS).cost
+    return split.units * series * cost
 
 
 @cache

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fstat_support as fs
-from fstat_support.engines import job, kernels
+from fstat_support.engines import fft, job
 
 BANKS = [
     None,
@@ -71,16 +71,20 @@ def test_any_length_real_or_complex_with_gaps(n, bank, method, gaps, is_complex,
     check_every_template(data, fs.Region(data.band, spindown(data, omega1)), bank, 1500, method=method)
 
 
-@pytest.mark.parametrize("light", [True, False])
+@pytest.mark.parametrize("loop", ["SciPy", "FFTW from Python", "FFTW from compiled code"])
 @pytest.mark.parametrize("bank", [None, fs.paper_grid("G2", 0), fs.paper_grid("G2", 2)], ids=str)
-def test_many_batches_and_blocks(bank, light, monkeypatch):
-    monkeypatch.setattr(job, "LIGHT_TEMPLATES", np.inf if light else 0)
+def test_many_batches_and_blocks(bank, loop, monkeypatch):
+    monkeypatch.setattr(job, "LIGHT_TEMPLATES", np.inf if loop == "SciPy" else 0)
+    if loop == "FFTW from Python":
+        monkeypatch.setattr(fft, "nogil_address", lambda: None)
     data = make_data(2**13, snr=300)
     check_every_template(data, fs.Region((0.1, 0.9), spindown(data, 3000)), bank, 2500)
 
 
+@pytest.mark.parametrize("light", [True, False])
 @pytest.mark.parametrize("snr", [100, 390, 1e3, 1e5])
-def test_tolerance_holds_beside_a_very_loud_signal(snr):
+def test_tolerance_holds_beside_a_very_loud_signal(snr, light, monkeypatch):
+    monkeypatch.setattr(job, "LIGHT_TEMPLATES", np.inf if light else 0)
     data = make_data(2048, snr)
     check_every_template(data, fs.Region((0.25, 0.35), spindown(data, 700)))
 
@@ -116,6 +120,22 @@ def test_splitting_in_frequency_neither_drops_nor_repeats(monkeypatch):
     assert sorted(zip(found["freq"], found["fdot"], strict=True)) == sorted(map(tuple, listed))
 
 
+@pytest.mark.parametrize("snr", [10, 300])
+def test_the_largest_unit_keeps_the_tolerance(snr, monkeypatch):
+    monkeypatch.setattr("fstat_support.driver.choose_split", lambda *_: job.Split(1, 1))
+    data = make_data(2**14, snr)
+    region = fs.Region((0.28, 0.32), spindown(data, 10.1 * job.MOST_ROWS))
+    found = check_every_template(data, region, sample=2000).candidates
+    assert len(np.unique(found["fdot"])) >= job.MOST_ROWS
+
+
+def test_units_grow_only_once_a_search_has_several():
+    def split(rows):
+        return job.choose_split(rows * 5e5, rows, 5e5, 5e5, "blocked")
+
+    assert [split(rows).units for rows in (315, 3150, 10**4, 20 * 2048)] == [2, 8, 8, 20]
+
+
 def test_direct_sum_is_the_papers_formula():
     n, dt, sqrt_sn = 1000, 0.25, 3e-23
     x, u = fs.simulate(n, dt, 0.7, 1e-4, 9, sqrt_sn=sqrt_sn, seed=3), np.arange(n) / n
@@ -130,11 +150,3 @@ def test_direct_sum_is_the_papers_formula():
     assert fs.two_f(data, 0.7, 1e-4) == pytest.approx(2 * f, rel=1e-10)
     assert fs.two_f(data, 0.7 - 1e-4 * duration / 2, 1e-4, ref_time=5e8) == pytest.approx(2 * f, rel=1e-10)
     assert fs.two_f(data, np.zeros((3, 1)) + 0.7, [0, 1e-4]).shape == (3, 2)
-
-
-def test_phasors_match_the_exponential():
-    u = np.linspace(-0.5, 0.5, 100001)
-    assert (
-        abs(kernels.dechirp(u, [9, -4, 3, 2]) - np.exp(-1j * (9 * u - 4 * u**2 + 3 * u**3 + 2 * u**4))).max()
-        < 1e-13
-    )

@@ -74,9 +74,8 @@ def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, 
         target = f"git+{source.as_uri()}"
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([*pip, "--target", site, target], check=True, capture_output=True)
-    assert (site / "bin" / "fstat-support").exists() and (
-        site / "fstat_support" / "course" / "measured.json"
-    ).exists()
+    for name in ("../bin/fstat-support", "course/measured.json", "engines/blocks.wisdom"):
+        assert (site / "fstat_support" / name).exists()
 
     # The git route has no folder that numba can write to, even as root: each is under a plain file.
     environment = {"PYTHONPATH": str(site)}

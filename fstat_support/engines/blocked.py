@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data import Data
-from . import chirps, fft, kernels
+from . import chirps, fft, inner, kernels
+from .spectrum import long_transform
 from .tally import Collector
 
 SINGLE_PRECISION_LIMIT = 400.0  # on sqrt(2F); rounding near louder peaks would pass the tolerance
@@ -23,7 +24,7 @@ def scan(
     """Give `collector` the 2F at omegas[r] + (i * step, 0, 0, 0) for every row r and i < counts[r]."""
     if len(omegas) == 1:  # nothing to share, so the plain transform is fastest
         collector.add_row(
-            0, fft.long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64), light)
+            0, long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64), light)
         )
     elif not _Scan(data, omegas, counts, step, np.dtype(np.complex64), light).run(collector):
         _Scan(data, omegas, counts, step, np.dtype(np.complex128), light).run(collector)
@@ -54,8 +55,7 @@ class _Scan:
         self.offsets[:, 0] -= self.base + self.first * step
         self.taper = chirps.design_taper(abs(self.offsets).max(axis=0), self.spacing, self.sharpness)
         self.size, self.margin = scheme.size, int(self.taper.reach / step) + 1
-        if self.size >= 1024:  # results then begin on a cache line
-            self.margin += -self.margin % 8
+        self.margin += -self.margin % (8 if self.size >= 1024 else 4)  # results then come in whole vectors
         self.stride = self.size - 2 * self.margin
 
     def run(self, collector: Collector) -> bool:
@@ -70,7 +70,7 @@ class _Scan:
             size = 2 ** int(np.ceil(np.log2(max(min(6 * lead, wanted + 2 * lead), 4 * lead))))
             count = -(-wanted // (size - 2 * lead)) * (size - 2 * lead) + 2 * lead
         lowest = self.base - (self.margin * self.fold + lead) * self.spacing
-        spectrum = fft.long_transform(
+        spectrum = long_transform(
             self.data, centre + [lowest, 0, 0, 0], self.spacing, count, self.dtype, self.light
         )
         if self.dtype == np.complex64 and self._too_loud(spectrum, max(lead, self.margin * self.fold)):
@@ -88,7 +88,7 @@ class _Scan:
             chirp = chirps.filters(shift[None], taper, self.spacing, size, self.dtype)
             for i in range(0, len(tasks), len(work.input)):
                 collector.crew.poll()
-                kernels.multiply(blocks, chirp, tasks, i, size // 2, work.input)
+                inner.multiply(inner.Products(blocks, chirp, tasks, size // 2), i, work.input)
                 work.execute()
                 for number, done in zip(numbers[i:], work.output, strict=False):
                     moved[:, number * stride : (number + 1) * stride] = done[:, lead:-lead]
@@ -110,13 +110,13 @@ class _Scan:
     def _blocks(self, spectrum: np.ndarray, size: int, stride: int, count: int | None) -> np.ndarray:
         """The inverse transforms of overlapping blocks, not normalised: (block, series, time)."""
         windows = sliding_window_view(spectrum, size, axis=1)[:, ::stride].swapaxes(0, 1)[:count]
-        work = fft.batch(self.series, size, self.dtype, self.light)
+        work = fft.batch(self.series, size, self.dtype, self.light, inverse=True)
         result = kernels.aligned(windows.shape, self.dtype)
         for i in range(0, len(windows), len(work.input)):
             n = min(len(work.input), len(windows) - i)
-            np.conjugate(windows[i : i + n], out=work.input[:n])
+            work.input[:n] = windows[i : i + n]
             work.execute()
-            np.conjugate(work.output[:n], out=result[i : i + n])
+            result[i : i + n] = work.output[:n]
         return result
 
     def _batch(self, batch: np.ndarray, spectrum: np.ndarray, collector: Collector) -> None:
@@ -139,13 +139,19 @@ class _Scan:
         chirp = chirps.filters(
             self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype
         )
-        work = fft.batch(self.series, self.size, self.dtype, self.light)
-        collect = collector.for_rows(rows, work.output, tasks)
+        work = fft.batch(self.series, self.size, self.dtype, self.light, compiled=True)
         # Past the taper every filter is zero, so the middle of each slot can stay as it is.
-        used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // 64 * 64 + 64
+        used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // inner.LANES * inner.LANES + inner.LANES
         ends = int(min(used, self.size // 2) if self.fold == 1 else self.size // 2)
         work.input[:, :, ends:-ends] = 0
-        for i in range(0, len(tasks), len(work.input)):
-            kernels.multiply(blocks, chirp, tasks, i, ends, work.input)
+        products = inner.Products(blocks, chirp, tasks, ends)
+
+        def step(begin: int, counts: inner.Counts) -> int:
+            if work.entry:
+                return inner.sweep(products, begin, work.input, work.entry, work.output, counts)
+            inner.multiply(products, begin, work.input)
             work.execute()
-            collect(i)
+            inner.collect(work.output, tasks, begin, counts)
+            return begin + len(work.input)
+
+        collector.gather(rows, len(tasks), work.output.size, step)

@@ -5,6 +5,7 @@ time periodic with period 2 pi / spacing, of which the data fills a length of 1.
 is tapered to zero, so that its spectrum ends within a known `reach`.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,10 @@ SINGLE_SHARPNESS, DOUBLE_SHARPNESS = 14.0, 26.0  # of the taper, in each precisi
 _POWERS = np.arange(1, 5)
 
 # Nanoseconds for each point, measured on one machine. Only their ratios steer the engine.
-FFT_COST = {128: 1.0, 256: 0.9, 512: 0.95, 1024: 1.0, 2048: 1.08, 4096: 1.7}
-MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.55, 4.0
-BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 9.0, 150e3, 60.0
-LONG_COST = 55.0  # for each sample and for each bin of the long transform
+FFT_COST = {128: 1.0, 256: 0.95, 512: 1.0, 1024: 1.05, 2048: 1.18, 4096: 1.45}
+MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.4, 6.0
+BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 9.0, 250e3, 60.0
+LONG_COST = 70.0  # for each sample and for each bin of the long transform
 
 
 def oversampling(step: float) -> int:
@@ -38,8 +39,8 @@ def design_taper(largest: np.ndarray, spacing: float, sharpness: float) -> Taper
 
     The taper's slope is a bump that fills an ellipse in time and frequency; the chirp shears that.
     """
-    widths = np.geomspace(0.01, min(2 * np.pi / spacing - 1, 2.0), 24)[:, None]
-    x = np.linspace(0, 1, 12)
+    x = np.arange(12) / 11
+    widths = 0.01 * (100 * min(2 * np.pi / spacing - 1, 2.0)) ** (np.arange(24)[:, None] / 23)
     u = 0.5 + widths * (1 + x) / 2
     slope = largest[0] + u * (2 * largest[1] + u * (3 * largest[2] + u * 4 * largest[3]))
     reach = (slope + 2 * sharpness / widths * np.sqrt(1 - x**2)).max(axis=1)
@@ -48,6 +49,15 @@ def design_taper(largest: np.ndarray, spacing: float, sharpness: float) -> Taper
 
 def filters(omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: np.dtype) -> np.ndarray:
     """Each omega vector's tapered chirp, at the `size` times of a block's transform, divided by `size`."""
+    result = aligned((len(omegas), size), dtype)
+    result[:] = 0
+    add_chirps(*_window(taper, spacing, size), omegas, result)
+    return result
+
+
+@lru_cache(maxsize=8)
+def _window(taper: Taper, spacing: float, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which the taper is not zero, and its values there."""
     step = 2 * np.pi / spacing / size
     flat = int(np.ceil(0.5 / step))
     fall = max(min(int(taper.width / step), size - 2 * flat), 1)
@@ -55,10 +65,7 @@ def filters(omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: 
     edge = (np.cumsum(bump) / bump.sum())[:-1]
     window = np.concatenate([edge, np.ones(2 * flat + 1), edge[::-1]]) / size
     half = len(window) // 2
-    result = aligned((len(omegas), size), dtype)
-    result[:] = 0
-    add_chirps(np.arange(-half, half + 1) * step, window, omegas, result)
-    return result
+    return np.arange(-half, half + 1) * step, window
 
 
 class Scheme(NamedTuple):
@@ -94,7 +101,7 @@ def choose_scheme(omegas: np.ndarray, length: float, step: float, sharpness: flo
             if size < 2.5 * margin:
                 continue
             blocks = np.ceil(length / (size - 2 * margin))
-            each_row = blocks * (size * (FFT_COST.get(size, 3.8) + MULTIPLY_COST * fold) + TASK_OVERHEAD)
+            each_row = blocks * (size * (FFT_COST.get(size, 3.0) + MULTIPLY_COST * fold) + TASK_OVERHEAD)
             each_row += length * COLLECT_COST + size * fold * FILTER_COST
             each_batch = BATCH_OVERHEAD + blocks * size * fold * BATCH_COST
             cost = len(omegas) * each_row + len(names) * each_batch

@@ -15,6 +15,7 @@ from .tally import Collector, Keeping, Tally
 
 ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
 LIGHT_TEMPLATES = 3e6  # below this, importing pyFFTW costs more than it saves
+MOST_ROWS, ENOUGH_UNITS = 2048, 8  # larger units are faster, but a search should have several
 MAP_SHAPE = (128, 256)
 
 
@@ -38,7 +39,8 @@ def choose_split(templates: float, rows: float, longest: float, samples: float, 
         return Split(int(np.ceil(rows / max(2**22 // samples, 1))), 1)
     pieces = max(int(np.ceil(longest / max(1.1 * 2**19, samples))), 1)
     length = max(templates / rows / pieces, 1)
-    groups = np.ceil(rows / np.clip(200 * (1 + samples / length), 400, 2048))
+    fewest = np.clip(200 * (1 + samples / length), 400, MOST_ROWS)
+    groups = np.ceil(np.clip(ENOUGH_UNITS / pieces, rows / MOST_ROWS, rows / fewest))
     if groups * pieces % 2 and templates > LIGHT_TEMPLATES:  # two cores then finish together
         return Split(int(groups) + 1, pieces) if rows >= 64 else Split(int(groups), pieces + 1)
     return Split(int(groups), pieces)

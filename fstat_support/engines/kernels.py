@@ -1,6 +1,6 @@
-"""The compiled inner loops. All are serial and release the GIL; threads run outside them.
+"""Compiled phase factors. Like all our kernels, they are serial and release the GIL.
 
-They stay in this one file because numba's cache does not notice edits in other files.
+A kernel calls only those in its own file, because numba's cache does not notice edits in others.
 """
 
 from collections.abc import Callable
@@ -9,11 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-HISTOGRAM_BINS, BIN_WIDTH = 50, 2  # the last bin holds all that is louder
-COMMON = 15 * BIN_WIDTH  # values below this are counted four at a time
 
-
-def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         try:
             return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
@@ -23,7 +20,7 @@ def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
-@_compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
     """out = exp(-i phase(u)), as (real, imaginary) pairs, to 1e-14.
 
@@ -49,7 +46,7 @@ def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
         out[2 * j + 1] = -2 * sin * cos
 
 
-@_compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def fold_dechirped(
     u: np.ndarray, omega: np.ndarray, samples: np.ndarray, pattern: np.ndarray, steps: float, out: np.ndarray
 ) -> None:
@@ -66,7 +63,7 @@ def fold_dechirped(
             out[at] += x[j] * (e[j] * np.sqrt(2.0)) * complex(chirp[2 * j], chirp[2 * j + 1])
 
 
-@_compiled()
+@compiled()
 def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.ndarray) -> None:
     """Add window * exp(-i phase(u)) for each omega vector to a row of `out`, wrapped so that u = 0 is first."""
     chirp, half = np.empty(2 * len(u)), len(u) // 2
@@ -74,129 +71,6 @@ def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.nd
         phasors(u, omegas[row], chirp)
         for j in range(len(u)):
             out[row, j - half] += complex(chirp[2 * j] * window[j], chirp[2 * j + 1] * window[j])
-
-
-@_compiled(fastmath=True)
-def multiply(
-    blocks: np.ndarray, filters: np.ndarray, tasks: np.ndarray, begin: int, ends: int, out: np.ndarray
-) -> None:
-    """For each task (row, block, ...) from `begin` on, put the block times the row's filter into a slot.
-
-    Only `ends` points at each end of a slot are written. Blocks longer than the slots are folded.
-    """
-    size = out.shape[2]
-    for slot in range(min(len(out), len(tasks) - begin)):
-        row, block = tasks[begin + slot, 0], tasks[begin + slot, 1]
-        for k in range(out.shape[1]):
-            target, x, g = out[slot, k], blocks[block, k], filters[row]
-            for start in (0, size - ends):
-                target_end, x_end, g_end = target[start:], x[start:], g[start:]
-                for j in range(ends):
-                    target_end[j] = x_end[j] * g_end[j]
-            for fold in range(size, len(g), size):
-                x_rest, g_rest = x[fold:], g[fold:]
-                for j in range(size):
-                    target[j] += x_rest[j] * g_rest[j]
-
-
-@_compiled(fastmath=True)
-def _digit(power: np.float32) -> np.int32:
-    """The bin of a common value, or 15."""
-    return np.int32(np.minimum(power * np.float32(1 / BIN_WIDTH), np.float32(15)))
-
-
-@_compiled()
-def _largest(power: np.ndarray) -> np.float32:
-    """For floats >= 0 the bits have the same order, and a maximum of integers vectorises."""
-    bits, most = power.view(np.int32), np.int32(0)
-    for j in range(len(bits)):
-        most = max(most, bits[j])
-    return np.int32(most).view(np.float32)
-
-
-@_compiled(fastmath=True)
-def collect(
-    sums: np.ndarray,
-    tasks: np.ndarray,
-    begin: int,
-    places: np.ndarray,
-    chart: np.ndarray,
-    records: np.ndarray,
-    fours: np.ndarray,
-    hits: np.ndarray,
-    n_hits: int,
-    level: float,
-    peaks_only: bool,
-) -> int:
-    """Turn each slot's sums into 2F; histogram it, map it, and note the loudest as (2F, row, index).
-
-    `hits` takes what reaches `level`, and `records` the best of each column of the map.
-    `fours` counts sets of four bins by their hexadecimal digits; single counts follow those.
-    `sums` has (real, imaginary) pairs along its last axis. A task is (row, block, low, high, index):
-    the slot's entries from low to high are the row's templates from `index` on. A row's place is
-    (line of the map, column of its template 0, columns for each template, number of the row).
-    """
-    power = np.zeros(sums.shape[2] // 2 + 1, np.float32)
-    codes = np.empty(len(power) // 4, np.uint32)
-    notable, singles = np.float32(min(level, COMMON)), fours[16**4 :]
-    for slot in range(min(len(sums), len(tasks) - begin)):
-        task = tasks[begin + slot]
-        place, n, index = places[task[0]], task[3] - task[2], task[4]
-        x = sums[slot, 0, 2 * task[2] :]
-        if sums.shape[1] == 1:
-            for j in range(n):
-                power[j] = x[2 * j] * x[2 * j] + x[2 * j + 1] * x[2 * j + 1]
-        else:
-            y = sums[slot, 1, 2 * task[2] :]
-            for j in range(n):
-                power[j] = (
-                    x[2 * j] * x[2 * j]
-                    + x[2 * j + 1] * x[2 * j + 1]
-                    + y[2 * j] * y[2 * j]
-                    + y[2 * j + 1] * y[2 * j + 1]
-                )
-
-        # Counting cannot be vectorised, so each count stands for four templates.
-        quarter = n // 4
-        b, c, d = power[quarter:], power[2 * quarter :], power[3 * quarter :]
-        for j in range(quarter):
-            codes[j] = _digit(power[j]) + 16 * _digit(b[j]) + 256 * _digit(c[j]) + 4096 * _digit(d[j])
-        for j in range(quarter):
-            fours[codes[j]] += 1
-        for j in range(4 * quarter, n):
-            if power[j] < COMMON:
-                singles[_digit(power[j])] += 1
-
-        line, row, low = chart[int(place[0])], place[3], 0
-        while low < n:
-            position = place[1] + (index + low) * place[2]
-            column = min(max(int(position), 0), len(line) - 1)
-            high = n
-            if column < len(line) - 1:
-                high = min(low + int((column + 1 - position) / place[2]) + 1, n)
-            loudest = _largest(power[low:high])
-            line[column] = max(line[column], loudest)
-            if loudest >= notable or loudest > records[column, 0]:
-                for near in range(low, high, 128):  # look closely only where it is needed
-                    far = min(near + 128, high)
-                    nearby = _largest(power[near:far])
-                    if nearby < notable and nearby <= records[column, 0]:
-                        continue
-                    for j in range(near, far):
-                        value = power[j]
-                        if value >= COMMON:
-                            singles[int(min(value / BIN_WIDTH, HISTOGRAM_BINS - 1))] += 1
-                        if value < level and value <= records[column, 0]:
-                            continue
-                        if peaks_only and max(power[max(j - 1, 0)], power[min(j + 1, n - 1)]) > value:
-                            continue
-                        if value > records[column, 0]:
-                            records[column, 0], records[column, 1], records[column, 2] = value, row, index + j
-                        if value >= level:
-                            hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = value, row, index + j
-                            n_hits += 1
-            low = high
-    return n_hits
 
 
 def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data import Data
 from ..phase import polynomial
-from .fft import grid_length
+from .spectrum import grid_length
 from .tally import Collector
 
 

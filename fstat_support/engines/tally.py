@@ -7,11 +7,13 @@ from threading import get_ident
 import numpy as np
 
 from ..banks.layout import Rows
-from . import kernels
+from . import inner
 from .crew import Crew
-from .kernels import HISTOGRAM_BINS
+from .inner import HISTOGRAM_BINS, Counts
+from .kernels import aligned
 
 SPARE_HITS = 32  # kept beyond those wanted, so that a tie for the last place is settled by `Keeping.rank`
+ROW_PART = 2**15
 
 
 @dataclass(frozen=True)
@@ -60,28 +62,12 @@ class Tally:
         self.loud = keeping.select(np.concatenate([self.loud, other.loud]))
 
 
-class _Counts:
-    """One thread's part of a unit's tally, in the form that `kernels.collect` fills."""
-
-    def __init__(self, keeping: Keeping) -> None:
-        self.chart = Tally.empty(keeping).chart
-        self.records = np.full((self.chart.shape[1], 3), -1.0)
-        self.fours = np.zeros(16**4 + HISTOGRAM_BINS, np.int64)
-        self.hits, self.n_hits = np.empty((0, 3)), 0
-
-    def sift(self, size: int) -> float:
-        """Keep the loudest hits, and return the 2F of the quietest of them."""
-        self.hits[:size] = self.hits[np.argpartition(-self.hits[: self.n_hits, 0], size - 1)[:size]]
-        self.n_hits = size
-        return float(self.hits[size - 1, 0])
-
-
 class Collector:
     """Builds one unit's tally from an engine's sums, whichever threads bring them."""
 
     def __init__(self, rows: Rows, keeping: Keeping, crew: Crew) -> None:
         self.rows, self.keeping, self.crew, self.level = rows, keeping, crew, 0.0
-        self.counts = {get_ident(): _Counts(keeping)}
+        self.counts: dict[int, Counts] = {}  # one for each thread
         freq, fdot = keeping.freq_edges, keeping.fdot_edges
         width = (freq[-1] - freq[0]) / (len(freq) - 1)
         line = np.clip(np.searchsorted(fdot, rows.origin[:, 1]) - 1, 0, len(fdot) - 2)
@@ -90,34 +76,56 @@ class Collector:
             [line, column, np.full(len(line), rows.step / width), np.arange(len(line))]
         )
 
-    def for_rows(self, rows: np.ndarray, sums: np.ndarray, tasks: np.ndarray) -> Callable[[int], None]:
-        """A function that collects `sums` once they hold the tasks from a given one on."""
-        own = self.counts[get_ident()] = self.counts.get(get_ident()) or _Counts(self.keeping)
-        size, peaks_only = self.keeping.size + SPARE_HITS, self.keeping.peaks_only
-        if len(own.hits) < 2 * size + sums.size:
-            own.hits = np.concatenate([own.hits[: own.n_hits], np.empty((2 * size + sums.size, 3))])
-        parts, places = sums.view(sums.real.dtype), self.places[rows]
-        outputs = own.chart, own.records, own.fours, own.hits
+    def gather(self, rows: np.ndarray, tasks: int, room: int, step: Callable[[int, Counts], int]) -> None:
+        """Run `step` until it has done all the tasks of these rows.
 
-        def collect(begin: int) -> None:
-            self.crew.poll()
-            own.n_hits = kernels.collect(
-                parts, tasks, begin, places, *outputs, own.n_hits, self.level, peaks_only
+        It takes the first task left, returns the next, and needs `room` for so many hits.
+        """
+        own, size, begin = self._own(), self.keeping.size + SPARE_HITS, 0
+        if len(own.hits) < 2 * size + room:
+            hits = np.concatenate([own.hits[: own.n_hits[0]], np.empty((2 * size + room, 3))])
+            own = self.counts[get_ident()] = own._replace(
+                hits=hits[: 2 * size + room], power=aligned((room + inner.CHUNK,), own.power.dtype)
             )
-            if own.n_hits >= 2 * size:
-                self.level = max(self.level, own.sift(size))
+        own = own._replace(places=self.places[rows])
+        while begin < tasks:
+            self.crew.poll()
+            begin = step(begin, own._replace(level=self.level))
+            if own.n_hits[0] >= 2 * size:
+                own.hits[:size] = own.hits[np.argpartition(-own.hits[: own.n_hits[0], 0], size - 1)[:size]]
+                own.n_hits[0], self.level = size, max(self.level, float(own.hits[size - 1, 0]))
 
-        return collect
+    def _own(self) -> Counts:
+        if get_ident() not in self.counts:
+            empty, octets = Tally.empty(self.keeping), aligned((4 * inner.LANES,), np.dtype(np.uint32))
+            octets[:] = 0
+            self.counts[get_ident()] = Counts(
+                empty.histogram,
+                empty.chart,
+                records=np.full((empty.chart.shape[1], 3), -1.0),
+                hits=np.empty((0, 3)),
+                n_hits=np.zeros(1, np.int64),
+                places=self.places,
+                level=self.level,
+                peaks_only=self.keeping.peaks_only,
+                power=np.empty(0, np.float32),
+                octets=octets,
+            )
+        return self.counts[get_ident()]
 
     def add_row(self, row: int, sums: np.ndarray) -> None:
         """Collect one whole row, of shape (series, templates)."""
-        for begin in range(0, sums.shape[1], 2**15):
-            part = np.ascontiguousarray(sums[None, :, begin : begin + 2**15])
-            self.for_rows(np.array([row]), part, np.array([[0, 0, 0, part.shape[2], begin]]))(0)
+
+        def step(begin: int, counts: Counts) -> int:
+            part = np.ascontiguousarray(sums[None, :, begin : begin + ROW_PART])
+            inner.collect(part, np.array([[0, 0, 0, part.shape[2], begin]]), 0, counts)
+            return begin + ROW_PART
+
+        self.gather(np.array([row]), sums.shape[1], ROW_PART, step)
 
     def finish(self) -> Tally:
-        parts = list(self.counts.values())
-        loud = self._table(np.concatenate([part.hits[: part.n_hits] for part in parts]))
+        parts = list(self.counts.values()) or [self._own()]
+        loud = self._table(np.concatenate([part.hits[: part.n_hits[0]] for part in parts]))
         loud = loud[self.keeping.rank(loud)[: self.keeping.size]]
         if self.keeping.peaks_only and len(loud):
             records = np.array([part.records for part in parts])
@@ -125,10 +133,7 @@ class Collector:
             loud = np.concatenate(
                 [loud, self._table(records[(records[:, 0] >= 0) & (records[:, 0] < loud[-1, 0])])]
             )
-        counted = np.sum([part.fours for part in parts], axis=0)
-        fours, histogram = counted[: 16**4].reshape(256, 256), counted[16**4 :].copy()
-        twos = (fours.sum(axis=0) + fours.sum(axis=1)).reshape(16, 16)
-        histogram[:15] += (twos.sum(axis=0) + twos.sum(axis=1))[:15]
+        histogram = np.sum([part.histogram for part in parts], axis=0)
         return Tally(histogram, np.max([part.chart for part in parts], axis=0), loud)
 
     def _table(self, hits: np.ndarray) -> np.ndarray:
