@@ -31,10 +31,11 @@ BENCHMARKS = {
 
 def hardware():
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    found = re.search(r"model name\s*: (.*)", info)
+    found = re.search(r"cpu family\s*: (\d+)\nmodel\s*: (\d+)\nmodel name\s*: (.*)", info)
+    cpu = f"{found[3]} (family {found[1]}, model {found[2]})" if found else platform.machine()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("pyFFTW", "numba", "LALSuite"))
     count = f"{cores()} {'virtual ' * ('hypervisor' in info)}cores"
-    return f"{found[1] if found else platform.machine()}, {count}; {libraries}"
+    return f"{cpu}, {count}; {libraries}"
 
 
 if __name__ == "__main__":
