@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-SMALL = """
+SEARCH = """
 import fstat_support as fs
-data = fs.Data.from_array(fs.simulate(2**14, 0.5, 0.3, -1e-6, 10, seed=1), 0.5)
+data = fs.Data.from_array(fs.simulate({}, 0.5, 0.3, -1e-6, 10, seed=1), 0.5)
 fs.search(data, fs.Region((0.1, 0.9), (-5e-6, 0)))
 """
 MEMORY = """
@@ -31,13 +31,18 @@ def python(code, **environment):
 
 def start_up():
     """Whole processes, the interpreter's own start included."""
-    rounds = []
-    for _ in range(3):
+    small, large, rounds = SEARCH.format(2**14), SEARCH.format(2**16), []
+    jobs = {
+        "import": "import fstat_support",
+        "first": small,
+        "later": small,
+        "compiling": large,
+        "cached": large,
+    }
+    for _ in range(5):
         with tempfile.TemporaryDirectory() as empty:
-            rounds.append(
-                [python(code, NUMBA_CACHE_DIR=empty)[0] for code in ("import fstat_support", SMALL, SMALL)]
-            )
-    return dict(zip(["import", "first", "later"], np.median(rounds, axis=0).tolist(), strict=True))
+            rounds.append([python(code, NUMBA_CACHE_DIR=empty)[0] for code in jobs.values()])
+    return dict(zip(jobs, np.median(rounds, axis=0).tolist(), strict=True))
 
 
 def memory():

@@ -83,8 +83,10 @@ def sections(m):
             ["Job", "Figure"],
             [
                 ["`import fstat_support`", f"{start['import']:.2f} s"],
-                ["First small search, with no compiled kernels", f"{start['first']:.1f} s"],
+                ["A small search, on a fresh install", f"{start['first']:.1f} s"],
                 ["The same afterwards", f"{start['later']:.1f} s"],
+                ["The first larger search, which compiles the kernels", f"{start['compiling']:.1f} s"],
+                ["The same afterwards", f"{start['cached']:.1f} s"],
                 ["Peak memory, the paper's workload, two threads", f"{memory['paper']:.0f} MB"],
                 [
                     "With ten times the spindown range",

@@ -68,7 +68,7 @@ def threads():
         31,
     )
     wider = partial(search, *workload(omega1=30000), fs.paper_grid("G2'"))
-    long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 7)
+    long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 15)
     return {
         "long": [
             float(np.median(long["one"])),

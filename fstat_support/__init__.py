@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .simulation import simulate as simulate
     from .statistic import two_f as two_f
 
-# Names load on first use, so that designing a bank never waits for numba.
+# Names load on first use, so that designing a bank never waits for the readers or the engines.
 _HOMES = {
     "autocovariance": "banks.covariance",
     "fisher_matrix": "banks.covariance",

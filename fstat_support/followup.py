@@ -7,7 +7,6 @@ import numpy as np
 
 from . import checks, peaks
 from .data import Data
-from .engines.kernels import dechirp
 from .phase import NAMES, UNITS, polynomial
 from .result import Result
 from .statistic import require_data
@@ -137,10 +136,8 @@ def _estimates(
     k, at_ref = len(sums), np.array([(ref_time - data._epoch) / (2 * data._reach)])
     d_sums, d_phase = changes[:, :k] + 1j * changes[:, k : 2 * k], changes[:, 2 * k :]
 
-    turn = dechirp(at_ref, data._omegas(spin, ref_time)).conj() * np.exp(
-        2j * np.pi * (data._carrier(ref_time) % 1)
-    )
-    to_strain = np.linalg.inv(data._response) * turn / data._gain(spin, ref_time)
+    phase = polynomial(data._omegas(spin, ref_time), at_ref) + 2 * np.pi * (data._carrier(ref_time) % 1)
+    to_strain = np.linalg.inv(data._response) * np.exp(1j * phase) / data._gain(spin, ref_time)
     best = _physical(to_strain @ sums)
     small = 1e-6
     nudged = [_physical(to_strain @ (sums + small * change), best) for change in d_sums]

@@ -8,7 +8,7 @@ from .banks.covariance import whitener
 from .banks.region import Region
 from .banks.tiling import Tiling
 from .data import Data
-from .engines.kernels import dechirp
+from .engines import kernels
 from .phase import omega_matrix, omega_scale, polynomial
 from .statistic import threshold
 
@@ -65,6 +65,7 @@ def free_axes(region: Region, duration: float) -> list[int]:
 
 def terms(data: Data, omega: np.ndarray) -> np.ndarray:
     """The terms of the K sums at one point: 2F = 2 * sum(abs(terms.sum(axis=1)) ** 2)."""
+    dechirp = kernels.load(light=len(data) <= kernels.LIGHT_SAMPLES).dechirp
     return data._patterns * (data._samples * dechirp(data._u, omega))
 
 
@@ -118,4 +119,7 @@ class _Source:
         offset = omega - self.omega
         if abs(offset) @ [1, 1, 0.75, 0.5] > SKIRT_BINS:  # the phase would turn within a bin
             return 0.0
-        return float(np.sqrt(2) * np.linalg.norm((self.sums * dechirp(self.u, offset)).sum(axis=1)))
+        phase = polynomial(offset, self.u).astype(np.float32)  # exact enough, and its sines are much faster
+        return float(
+            np.sqrt(2) * np.linalg.norm((self.sums * (np.cos(phase) - 1j * np.sin(phase))).sum(axis=1))
+        )

@@ -1,4 +1,4 @@
-"""Both engines against the direct sum, at every template."""
+"""Both engines, with the plain and the compiled kernels, against the direct sum at every template."""
 
 import numpy as np
 import pytest
@@ -16,6 +16,9 @@ BANKS = [
     fs.design_bank(ell=1),
 ]
 BANKS += [fs.paper_grid(family, ell) for family in ("G1", "G2", "G2'") for ell in range(4)]
+
+
+pytestmark = pytest.mark.usefixtures("light")
 
 
 def make_data(n, snr=10.0, gaps=False, is_complex=False):
@@ -71,20 +74,26 @@ def test_any_length_real_or_complex_with_gaps(n, bank, method, gaps, is_complex,
     check_every_template(data, fs.Region(data.band, spindown(data, omega1)), bank, 1500, method=method)
 
 
-@pytest.mark.parametrize("loop", ["SciPy", "FFTW from Python", "FFTW from compiled code"])
 @pytest.mark.parametrize("bank", [None, fs.paper_grid("G2", 0), fs.paper_grid("G2", 2)], ids=str)
-def test_many_batches_and_blocks(bank, loop, monkeypatch):
-    monkeypatch.setattr(job, "LIGHT_TEMPLATES", np.inf if loop == "SciPy" else 0)
-    if loop == "FFTW from Python":
-        monkeypatch.setattr(fft, "nogil_address", lambda: None)
+def test_many_batches_and_blocks(bank):
     data = make_data(2**13, snr=300)
     check_every_template(data, fs.Region((0.1, 0.9), spindown(data, 3000)), bank, 2500)
 
 
-@pytest.mark.parametrize("light", [True, False])
+def test_a_pyfftw_that_compiled_code_cannot_call(monkeypatch):
+    monkeypatch.setattr(fft, "nogil_address", lambda: None)
+    data = make_data(2**12)
+    check_every_template(data, fs.Region((0.1, 0.9), spindown(data, 1000)), sample=2500)
+
+
+def test_data_so_faint_that_2f_underflows_still_gives_candidates():
+    data = fs.Data.from_array(fs.simulate(512, 0.5, seed=1) * 1e-30, 0.5, sqrt_sn=1.0)
+    result = fs.search(data, fs.Region((0.1, 0.9), spindown(data, 60)))
+    assert result.candidates["two_f"][0] == 0 and result.histogram[0] == result.n_templates
+
+
 @pytest.mark.parametrize("snr", [100, 390, 1e3, 1e5])
-def test_tolerance_holds_beside_a_very_loud_signal(snr, light, monkeypatch):
-    monkeypatch.setattr(job, "LIGHT_TEMPLATES", np.inf if light else 0)
+def test_tolerance_holds_beside_a_very_loud_signal(snr):
     data = make_data(2048, snr)
     check_every_template(data, fs.Region((0.25, 0.35), spindown(data, 700)))
 

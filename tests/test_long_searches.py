@@ -211,8 +211,8 @@ def test_threads_and_processes_give_the_same_digits(unbroken):
 
 
 @pytest.mark.parametrize("cluster", [True, False])
-def test_idle_threads_help_with_a_unit_and_change_no_digit(cluster, monkeypatch):
-    region, finish, threads = fs.Region((0.1, 0.9), (-9e-7, 0)), job.Collector.finish, []
+def test_idle_threads_help_with_a_unit_and_change_no_digit(cluster, light, monkeypatch):
+    region, finish, threads = fs.Region((0.1, 0.5), (-9e-7, 0)), job.Collector.finish, []
     expected = fs.search(DATA, region, threads=1, cluster=cluster)
     monkeypatch.setattr(
         job.Collector, "finish", lambda self: (threads.append(len(self.counts)), finish(self))[1]

@@ -85,6 +85,8 @@ def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, 
         environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(cache / "x"))
     extras = ["lal", "lalpulsar", "h5py", "distributed", "pooch"]
     without_extras = f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
+    if route == "git":
+        readme_example = f"from fstat_support.engines import job; job.Job.light = False\n{readme_example}"
     ending = "print(fs.__file__, round(result.candidates['freq'][0], 4))"
     assert python(without_extras + readme_example + ending, tmp_path, **environment).endswith(
         f"{site}/fstat_support/__init__.py 0.31\n"
@@ -94,6 +96,11 @@ def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, 
 def test_the_numerical_layers_import_no_plotting_or_lalsuite(tmp_path):
     code = "import sys, fstat_support as fs; [getattr(fs, name) for name in fs.__all__]; print(*sys.modules)"
     assert not {"matplotlib", "ipywidgets", "lal", "h5py", "pyfftw"} & set(python(code, tmp_path).split())
+
+
+def test_a_small_search_waits_for_no_compiler(tmp_path, readme_example):
+    modules = python(f"{readme_example}import sys; print(*sys.modules)", tmp_path).split()
+    assert "fstat_support.followup" in modules and not {"numba", "llvmlite", "pyfftw"} & set(modules)
 
 
 def test_the_reference_lists_every_public_name(root):

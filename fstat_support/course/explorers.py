@@ -159,7 +159,7 @@ def short_filter() -> Explorer:
         omega, size = np.array([0.0, omega1, 0, 0]), 2048
         shape = chirps.design_taper(abs(omega), np.pi, chirps.SINGLE_SHARPNESS)
         shape = shape if taper == "smooth" else shape._replace(width=0.0)
-        chirp = chirps.filters(omega[None], shape, np.pi, size, np.dtype(complex))[0]
+        chirp = chirps.filters(omega[None], shape, np.pi, size, np.dtype(complex), light=True)[0]
         spectrum = np.fft.fftshift(abs(np.fft.fft(chirp)))
         figure, (left, right) = _panels(2, 9.5)
         left.axvspan(-0.5, 0.5, color=SKY, alpha=0.2, lw=0)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data import Data
-from . import chirps, fft, inner, kernels
+from . import chirps, fft, kernels
+from .kernels import LANES, Counts, Products
 from .spectrum import long_transform
 from .tally import Collector
 
@@ -23,9 +24,8 @@ def scan(
 ) -> None:
     """Give `collector` the 2F at omegas[r] + (i * step, 0, 0, 0) for every row r and i < counts[r]."""
     if len(omegas) == 1:  # nothing to share, so the plain transform is fastest
-        collector.add_row(
-            0, long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64), light)
-        )
+        sums = long_transform(data, omegas[0], step, int(counts[0]), np.dtype(np.complex64), light)
+        collector.add_row(0, sums, light)
     elif not _Scan(data, omegas, counts, step, np.dtype(np.complex64), light).run(collector):
         _Scan(data, omegas, counts, step, np.dtype(np.complex128), light).run(collector)
 
@@ -40,6 +40,7 @@ class _Scan:
         self, data: Data, omegas: np.ndarray, counts: np.ndarray, step: float, dtype: np.dtype, light: bool
     ) -> None:
         self.data, self.dtype, self.light, self.series = data, dtype, light, len(data._patterns)
+        self.kernels = kernels.load(light)
         self.fold = chirps.oversampling(step)
         self.spacing = step / self.fold
         self.sharpness = chirps.SINGLE_SHARPNESS if dtype == np.complex64 else chirps.DOUBLE_SHARPNESS
@@ -55,7 +56,7 @@ class _Scan:
         self.offsets[:, 0] -= self.base + self.first * step
         self.taper = chirps.design_taper(abs(self.offsets).max(axis=0), self.spacing, self.sharpness)
         self.size, self.margin = scheme.size, int(self.taper.reach / step) + 1
-        self.margin += -self.margin % (8 if self.size >= 1024 else 4)  # results then come in whole vectors
+        self.margin += -self.margin % LANES  # for whole vectors of results, and room past the last
         self.stride = self.size - 2 * self.margin
 
     def run(self, collector: Collector) -> bool:
@@ -85,10 +86,10 @@ class _Scan:
             low, high = self.first[rows].min() * self.fold, (self.stop[rows].max() + self.size) * self.fold
             numbers = np.arange(low // stride, -(-high // stride))
             tasks = np.column_stack([np.zeros_like(numbers), numbers])
-            chirp = chirps.filters(shift[None], taper, self.spacing, size, self.dtype)
+            chirp = chirps.filters(shift[None], taper, self.spacing, size, self.dtype, self.light)
             for i in range(0, len(tasks), len(work.input)):
                 collector.crew.poll()
-                inner.multiply(inner.Products(blocks, chirp, tasks, size // 2), i, work.input)
+                self.kernels.multiply(Products(blocks, chirp, tasks, size // 2), i, work.input)
                 work.execute()
                 for number, done in zip(numbers[i:], work.output, strict=False):
                     moved[:, number * stride : (number + 1) * stride] = done[:, lead:-lead]
@@ -137,21 +138,23 @@ class _Scan:
         skip = self.margin - begin
         tasks = np.column_stack([row, block, low + skip, high + skip, low - first[row]])
         chirp = chirps.filters(
-            self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype
+            self.offsets[rows], self.taper, self.spacing, self.size * self.fold, self.dtype, self.light
         )
         work = fft.batch(self.series, self.size, self.dtype, self.light, compiled=True)
         # Past the taper every filter is zero, so the middle of each slot can stay as it is.
-        used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // inner.LANES * inner.LANES + inner.LANES
+        used = np.flatnonzero(chirp[0, : self.size // 2])[-1] // LANES * LANES + LANES
         ends = int(min(used, self.size // 2) if self.fold == 1 else self.size // 2)
         work.input[:, :, ends:-ends] = 0
-        products = inner.Products(blocks, chirp, tasks, ends)
+        products = Products(blocks, chirp, tasks, ends)
 
-        def step(begin: int, counts: inner.Counts) -> int:
+        def step(begin: int, counts: Counts) -> int:
             if work.entry:
-                return inner.sweep(products, begin, work.input, work.entry, work.output, counts)
-            inner.multiply(products, begin, work.input)
+                from .inner import sweep
+
+                return sweep(products, begin, work.input, work.entry, work.output, counts)
+            self.kernels.multiply(products, begin, work.input)
             work.execute()
-            inner.collect(work.output, tasks, begin, counts)
+            self.kernels.collect(work.output, tasks, begin, counts)
             return begin + len(work.input)
 
         collector.gather(rows, len(tasks), work.output.size, step)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import add_chirps, aligned
+from . import kernels
 
 LEAST_PERIOD = 1.4
 SINGLE_SHARPNESS, DOUBLE_SHARPNESS = 14.0, 26.0  # of the taper, in each precision
@@ -47,11 +47,13 @@ def design_taper(largest: np.ndarray, spacing: float, sharpness: float) -> Taper
     return Taper(sharpness, float(widths[reach.argmin(), 0]), float(reach.min()))
 
 
-def filters(omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: np.dtype) -> np.ndarray:
+def filters(
+    omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: np.dtype, light: bool
+) -> np.ndarray:
     """Each omega vector's tapered chirp, at the `size` times of a block's transform, divided by `size`."""
-    result = aligned((len(omegas), size), dtype)
+    result = kernels.aligned((len(omegas), size), dtype)
     result[:] = 0
-    add_chirps(*_window(taper, spacing, size), omegas, result)
+    kernels.load(light).add_chirps(*_window(taper, spacing, size), omegas, result)
     return result
 
 

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .inner import Entry
-from .kernels import aligned
+from .kernels import Entry, aligned
 
 # The points in a batch. Compiled code keeps it in the cache; Python must call less often, for the GIL's sake.
 COMPILED_POINTS, PYTHON_POINTS = 2**13, 2**15
@@ -23,8 +22,7 @@ _local = threading.local()
 class Batch:
     """Transforms along the last axis, from `input` to `output`, by FFTW. Neither direction is normalised.
 
-    A `light` batch uses SciPy, which saves a small search the import of pyFFTW.
-    `entry` lets compiled code do what `execute` does, and is None where it cannot.
+    A `light` batch uses SciPy. `entry` lets compiled code do what `execute` does, and is None where it cannot.
     """
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype, light: bool, inverse: bool = False) -> None:

@@ -1,28 +1,23 @@
 """The engines' inner loop, compiled: multiply a block by a filter, transform it, and tally its 2F.
 
-A task is (row, block, low, high, index): it fills one slot of a batch of transforms, whose results from
-`low` to `high` are the row's templates from `index` on.
-
 Three steps are written as LLVM vector operations, which run on any CPU. From plain loops LLVM would
 spend longer on reordering numbers than on arithmetic, and would count them one by one. These steps check
 no bounds. They stay beside their callers for the sake of numba's cache.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .kernels import compiled
+from .kernels import BIN_WIDTH, CHUNK, HISTOGRAM_BINS, LANES, Counts, Entry, Products
+from .phasors import compiled
 
-HISTOGRAM_BINS, BIN_WIDTH = 50, 2  # the last bin holds all that is louder
 COMMON = 15 * BIN_WIDTH  # `_count` puts all from here on in one bin, and a closer look then sorts them
-LANES, CHUNK = 8, 64  # the numbers in a vector, and in one call of `_count`
 SWEEP_POINTS = 2**23  # about 20 ms
-Entry = tuple[int, int]  # the address of a C function void f(void *), and its argument
 _I32, _I64, _FUSE = ir.IntType(32), ir.IntType(64), ("contract",)
 _intrinsic: Any = intrinsic  # numba supplies the first argument, which mypy cannot know
 _kernel = compiled(_nrt=False)  # these allocate nothing, and so need not spend time on counting references
@@ -118,30 +113,6 @@ def _call(_: Any, address: Any, argument: Any) -> Any:
     return types.void(types.intp, types.intp), write
 
 
-class Products(NamedTuple):
-    """The factors of each task's slot. Blocks longer than the slots are folded."""
-
-    blocks: np.ndarray  # (block, series, time)
-    filters: np.ndarray  # (row, time)
-    tasks: np.ndarray
-    ends: int  # only so many points at each end of a slot are written; a multiple of LANES
-
-
-class Counts(NamedTuple):
-    """What `collect` fills, and by which rules."""
-
-    histogram: np.ndarray
-    chart: np.ndarray  # the largest 2F in each cell of the map
-    records: np.ndarray  # (2F, row, index) of the best in each column of the map
-    hits: np.ndarray  # the same for all that reach `level`, in the first n_hits[0] rows
-    n_hits: np.ndarray
-    places: np.ndarray  # for each row: line of the map, column of template 0, columns a template, number
-    level: float
-    peaks_only: bool
-    power: np.ndarray  # scratch: float32, CHUNK longer than a slot
-    octets: np.ndarray  # scratch: 4 * LANES zeros of uint32
-
-
 @_kernel
 def multiply(products: Products, begin: int, out: np.ndarray) -> None:
     """Fill the slots of `out` for the tasks from `begin` on."""
@@ -161,7 +132,7 @@ def multiply(products: Products, begin: int, out: np.ndarray) -> None:
 
 @compiled(inline="always")
 def _powers(sums: np.ndarray, i: int, power: np.ndarray, k: int, count: int) -> None:
-    """power[k:] = the sum over the series of |sums[i:]|^2, for a multiple of LANES."""
+    """power[k:] = the sum over the series of |sums[i:]|^2, for `count` rounded up to whole vectors."""
     for j in range(0, count, LANES):
         _power(sums, i + j, power, k + j, False)
     for series in range(1, sums.shape[1]):
@@ -204,12 +175,7 @@ def collect(sums: np.ndarray, tasks: np.ndarray, begin: int, counts: Counts) -> 
             if start + CHUNK <= n:
                 _powers(sums, x + start, power, start, CHUNK)
             else:
-                _powers(sums, x + start, power, start, (n - start) // LANES * LANES)
-                for j in range(n - n % LANES, n):
-                    power[j] = 0
-                    for k in range(series):
-                        z = sums[slot, k, tasks[task, 2] + j]
-                        power[j] += z.real * z.real + z.imag * z.imag
+                _powers(sums, x + start, power, start, n - start)
                 for j in range(np.uint64(n), np.uint64(start + CHUNK)):
                     power[j] = 0
                 histogram[0] -= start + CHUNK - n
@@ -219,7 +185,7 @@ def collect(sums: np.ndarray, tasks: np.ndarray, begin: int, counts: Counts) -> 
                 _unpack(octets, histogram)
                 chunks = 0
 
-        line, row, low = int(places[place, 0]), places[place, 3], 0
+        line, row, low = int(places[place, 0]), places[place, 3], np.int64(0)
         while low < n:
             position = places[place, 1] + (index + low) * places[place, 2]
             column = min(max(int(position), 0), last)

@@ -9,12 +9,11 @@ from ..banks.layout import Rows
 from ..banks.tiling import Tiling
 from ..checks import Range
 from ..data import Data
-from . import blocked, paper
+from . import blocked, kernels, paper
 from .crew import Crew
 from .tally import Collector, Keeping, Tally
 
 ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
-LIGHT_TEMPLATES = 3e6  # below this, importing pyFFTW costs more than it saves
 MOST_ROWS, ENOUGH_UNITS = 2048, 8  # larger units are faster, but a search should have several
 MAP_SHAPE = (128, 256)
 
@@ -41,7 +40,7 @@ def choose_split(templates: float, rows: float, longest: float, samples: float, 
     length = max(templates / rows / pieces, 1)
     fewest = np.clip(200 * (1 + samples / length), 400, MOST_ROWS)
     groups = np.ceil(np.clip(ENOUGH_UNITS / pieces, rows / MOST_ROWS, rows / fewest))
-    if groups * pieces % 2 and templates > LIGHT_TEMPLATES:  # two cores then finish together
+    if groups * pieces % 2 and templates > kernels.LIGHT_TEMPLATES:  # two cores then finish together
         return Split(int(groups) + 1, pieces) if rows >= 64 else Split(int(groups), pieces + 1)
     return Split(int(groups), pieces)
 
@@ -74,6 +73,12 @@ class Job:
     exclude: list[Range]
 
     @property
+    def light(self) -> bool:
+        return (
+            self.tiling._layout.size[0] <= kernels.LIGHT_TEMPLATES and len(self.data) <= kernels.LIGHT_SAMPLES
+        )
+
+    @property
     def _omega_step(self) -> float:
         """The spacing of a row's templates, in the data's omega0."""
         return 4 * np.pi * self.data._reach * self.tiling._layout.step
@@ -85,8 +90,8 @@ class Job:
             omegas = self.data._omegas(
                 rows.spins(np.arange(len(rows.origin)), rows.first), self.tiling.ref_time
             )
-            step, light = self._omega_step, self.tiling._layout.size[0] < LIGHT_TEMPLATES
-            ENGINES[self.method](self.data, omegas, rows.stop - rows.first, step, collector, light)
+            counts = rows.stop - rows.first
+            ENGINES[self.method](self.data, omegas, counts, self._omega_step, collector, self.light)
         return collector.finish()
 
     def rows(self, unit: int) -> Rows:

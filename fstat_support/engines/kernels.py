@@ -1,86 +1,66 @@
-"""Compiled phase factors. Like all our kernels, they are serial and release the GIL.
+"""The engines' kernels: what they work on, and the choice between the plain and the compiled set.
 
-A kernel calls only those in its own file, because numba's cache does not notice edits in others.
+A task is (row, block, low, high, index). It fills one slot of a batch of transforms, whose results from
+`low` to `high` are the row's templates from `index` on. A slot runs on for LANES points past `high`.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+# numba's cache does not notice edits here: after one, delete __pycache__.
+HISTOGRAM_BINS, BIN_WIDTH = 50, 2  # the last bin holds all that is louder
+LANES, CHUNK = 8, 64  # the numbers in a vector, and those that are counted together
+Entry = tuple[int, int]  # the address of a C function void f(void *), and its argument
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
-        except RuntimeError:  # no folder for the cache is writable
-            return numba.njit(function, nogil=True, error_model="numpy", **options)
-
-    return decorate
+# A search within both of these is `light`: it ends sooner in NumPy than numba and pyFFTW would load.
+LIGHT_TEMPLATES, LIGHT_SAMPLES = 3e6, 2**17
 
 
-@compiled(fastmath={"contract"})
-def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
-    """out = exp(-i phase(u)), as (real, imaginary) pairs, to 1e-14.
+class Products(NamedTuple):
+    """The factors of each task's slot. Blocks longer than the slots are folded."""
 
-    A series for the half angle replaces sin and cos, which do not vectorise.
-    """
-    a, b, c, d = (
-        omega[0] / (2 * np.pi),
-        omega[1] / (2 * np.pi),
-        omega[2] / (2 * np.pi),
-        omega[3] / (2 * np.pi),
-    )
-    for j in range(len(u)):
-        turns = u[j] * (a + u[j] * (b + u[j] * (c + u[j] * d)))
-        x = np.pi * (turns - np.rint(turns))
-        s = x * x
-        sin = 1 / 362880 + s * (-1 / 39916800 + s * (1 / 6227020800 + s * (-1 / 1307674368000 + s / 3.6e14)))
-        sin = x * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * sin))))
-        cos = -1 / 3628800 + s * (
-            1 / 479001600 + s * (-1 / 87178291200 + s * (1 / 20922789888000 - s * 1.55e-16))
-        )
-        cos = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 + s * cos))))
-        out[2 * j] = cos * cos - sin * sin
-        out[2 * j + 1] = -2 * sin * cos
+    blocks: np.ndarray  # (block, series, time)
+    filters: np.ndarray  # (row, time)
+    tasks: np.ndarray
+    ends: int  # a multiple of LANES; between so many points at each end, filters and slots are zero
 
 
-@compiled(fastmath={"contract"})
-def fold_dechirped(
-    u: np.ndarray, omega: np.ndarray, samples: np.ndarray, pattern: np.ndarray, steps: float, out: np.ndarray
-) -> None:
-    """Add each term of sqrt(2) * sum(pattern * samples * exp(-i phase(u))) to out[u * steps], wrapping round."""
-    chirp, at, last = np.empty(2048), 0, 0
-    for begin in range(0, len(u), 1024):
-        part, x, e = u[begin : begin + 1024], samples[begin:], pattern[begin:]
-        phasors(part, omega, chirp)
-        for j in range(len(part)):
-            place = int(np.rint(part[j] * steps))
-            at, last = at + place - last, place
-            if not 0 <= at < len(out):
-                at %= len(out)
-            out[at] += x[j] * (e[j] * np.sqrt(2.0)) * complex(chirp[2 * j], chirp[2 * j + 1])
+class Counts(NamedTuple):
+    """What `collect` fills, and by which rules."""
+
+    histogram: np.ndarray
+    chart: np.ndarray  # the largest 2F in each cell of the map
+    records: np.ndarray  # (2F, row, index) of the best in each column of the map
+    hits: np.ndarray  # the same for all that reach `level`, in the first n_hits[0] rows
+    n_hits: np.ndarray
+    places: np.ndarray  # for each row: line of the map, column of template 0, columns a template, number
+    level: float
+    peaks_only: bool
+    power: np.ndarray  # scratch: float32, a CHUNK longer than a slot
+    octets: np.ndarray  # scratch: 4 * LANES zeros of uint32
 
 
-@compiled()
-def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.ndarray) -> None:
-    """Add window * exp(-i phase(u)) for each omega vector to a row of `out`, wrapped so that u = 0 is first."""
-    chirp, half = np.empty(2 * len(u)), len(u) // 2
-    for row in range(len(omegas)):
-        phasors(u, omegas[row], chirp)
-        for j in range(len(u)):
-            out[row, j - half] += complex(chirp[2 * j] * window[j], chirp[2 * j + 1] * window[j])
+class Kernels(NamedTuple):
+    dechirp: Callable[..., np.ndarray]
+    fold_dechirped: Callable[..., None]
+    add_chirps: Callable[..., None]
+    multiply: Callable[..., None]
+    collect: Callable[..., None]
+
+
+def load(light: bool) -> Kernels:
+    if light:
+        from . import plain
+
+        return Kernels(*(getattr(plain, name) for name in Kernels._fields))
+    from . import inner, phasors
+
+    return Kernels(phasors.dechirp, phasors.fold_dechirped, phasors.add_chirps, inner.multiply, inner.collect)
 
 
 def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An empty array that begins on a cache line, so that no vector load straddles two."""
     raw = np.empty(int(np.prod(shape)) * dtype.itemsize + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(dtype).reshape(shape)
-
-
-def dechirp(u: np.ndarray, omega: np.ndarray) -> np.ndarray:
-    """exp(-i phase(u)) for one omega vector."""
-    out = np.empty(len(u), complex)
-    phasors(u, np.array(omega, float), out.view(float))
-    return out

@@ -25,7 +25,7 @@ def scan(
             spectrum = _chirp_z(
                 _fold(values, index, index[-1] + 1), step * data._grid_step / (2 * data._reach), count
             )
-        collector.add_row(row, spectrum[None].astype(np.complex64))
+        collector.add_row(row, spectrum[None].astype(np.complex64), light)
 
 
 def _fold(values: np.ndarray, index: np.ndarray, length: int) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..data import Data
+from . import kernels
 from .fft import Batch
-from .kernels import dechirp, fold_dechirped
 
 
 def grid_length(data: Data, spacing: float, count: int) -> int | None:
@@ -30,7 +30,7 @@ def long_transform(
         single = dtype == np.complex64 and data._loudest < 3000
         bins = _on_grid(data, omega, length, count, np.dtype(np.complex64 if single else complex), light)
         return (bins[:count] if count <= length else np.resize(bins, count)).astype(dtype, copy=False)[None]
-    return _non_uniform(data, omega, spacing, count, dtype)
+    return _non_uniform(data, omega, spacing, count, dtype, light)
 
 
 def _on_grid(
@@ -44,11 +44,11 @@ def _on_grid(
 
     assert data._grid_step is not None
     series, steps = np.zeros(length, dtype), 2 * data._reach / data._grid_step
-    fold_dechirped(data._u, omega, data._samples, data._patterns[0], steps, series)
+    kernels.load(light).fold_dechirped(data._u, omega, data._samples, data._patterns[0], steps, series)
     rows = max(k for k in range(1, 65) if length % k == 0) if length > 2**16 else 1
     table = fft(series.reshape(rows, -1), axis=0, overwrite_x=True)
     work, kept = Batch(table.shape[1:], dtype, light), -(-count // rows)
-    turn = dechirp(np.arange(table.shape[1]) / length, np.array([2 * np.pi, 0, 0, 0]))
+    turn = kernels.load(light).dechirp(np.arange(table.shape[1]) / length, np.array([2 * np.pi, 0, 0, 0]))
     twiddle = np.ones_like(turn)
     for row in table:
         np.multiply(row, twiddle.astype(dtype), out=work.input)
@@ -58,10 +58,12 @@ def _on_grid(
     return table[:, :kept].T.ravel()
 
 
-def _non_uniform(data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype) -> np.ndarray:
+def _non_uniform(
+    data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype, light: bool
+) -> np.ndarray:
     import finufft
 
-    values = dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
+    values = kernels.load(light).dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
     values *= data._samples
     accuracy = float(np.clip(3e-5 / data._loudest, 1e-14, 1e-7))
     plan = finufft.Plan(

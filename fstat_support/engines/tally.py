@@ -7,10 +7,9 @@ from threading import get_ident
 import numpy as np
 
 from ..banks.layout import Rows
-from . import inner
+from . import kernels
 from .crew import Crew
-from .inner import HISTOGRAM_BINS, Counts
-from .kernels import aligned
+from .kernels import CHUNK, HISTOGRAM_BINS, LANES, Counts, aligned
 
 SPARE_HITS = 32  # kept beyond those wanted, so that a tie for the last place is settled by `Keeping.rank`
 ROW_PART = 2**15
@@ -85,7 +84,7 @@ class Collector:
         if len(own.hits) < 2 * size + room:
             hits = np.concatenate([own.hits[: own.n_hits[0]], np.empty((2 * size + room, 3))])
             own = self.counts[get_ident()] = own._replace(
-                hits=hits[: 2 * size + room], power=aligned((room + inner.CHUNK,), own.power.dtype)
+                hits=hits[: 2 * size + room], power=aligned((room + CHUNK,), own.power.dtype)
             )
         own = own._replace(places=self.places[rows])
         while begin < tasks:
@@ -97,7 +96,7 @@ class Collector:
 
     def _own(self) -> Counts:
         if get_ident() not in self.counts:
-            empty, octets = Tally.empty(self.keeping), aligned((4 * inner.LANES,), np.dtype(np.uint32))
+            empty, octets = Tally.empty(self.keeping), aligned((4 * LANES,), np.dtype(np.uint32))
             octets[:] = 0
             self.counts[get_ident()] = Counts(
                 empty.histogram,
@@ -113,12 +112,14 @@ class Collector:
             )
         return self.counts[get_ident()]
 
-    def add_row(self, row: int, sums: np.ndarray) -> None:
+    def add_row(self, row: int, sums: np.ndarray, light: bool) -> None:
         """Collect one whole row, of shape (series, templates)."""
 
         def step(begin: int, counts: Counts) -> int:
-            part = np.ascontiguousarray(sums[None, :, begin : begin + ROW_PART])
-            inner.collect(part, np.array([[0, 0, 0, part.shape[2], begin]]), 0, counts)
+            count = min(ROW_PART, sums.shape[1] - begin)
+            slot = np.zeros((1, len(sums), count + LANES), sums.dtype)
+            slot[0, :, :count] = sums[:, begin : begin + count]
+            kernels.load(light).collect(slot, np.array([[0, 0, 0, count, begin]]), 0, counts)
             return begin + ROW_PART
 
         self.gather(np.array([row]), sums.shape[1], ROW_PART, step)

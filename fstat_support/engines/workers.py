@@ -11,6 +11,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from . import kernels
 from .crew import Crew
 from .job import Job
 from .tally import Tally
@@ -29,16 +30,11 @@ def run(
     """Call `deliver` for each unit as it ends. At most two units for each worker are ever in flight."""
     with ExitStack() as stack:
         if executor is None:
+            kernels.load(job.light)  # imports are slow, and Ctrl-C reaches only this thread
             executor = ThreadPoolExecutor(threads, thread_name_prefix="fstat")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        kind = (
-            _Threads
-            if isinstance(executor, ThreadPoolExecutor)
-            else _Dask
-            if hasattr(executor, "scatter")
-            else _Pool
-        )
-        workers = kind(job, executor, threads)
+        remote = _Dask if hasattr(executor, "scatter") else _Pool
+        workers = (_Threads if isinstance(executor, ThreadPoolExecutor) else remote)(job, executor, threads)
         flying: dict[Any, int] = {}
         landed: SimpleQueue[Any] = SimpleQueue()
         stack.callback(workers.close, flying)
