@@ -44,9 +44,8 @@ def collect(sums: np.ndarray, tasks: np.ndarray, begin: int, counts: Counts) -> 
     counts.histogram[:] += np.bincount(bins, minlength=HISTOGRAM_BINS)
 
     # A run is a stretch of one slot in one column of the map. All rows have the same slope.
-    position = np.arange(float(len(two_f))) * slope[0] + np.repeat(
-        start + (first - edges) * slope, high - low
-    )
+    position = np.repeat(start + (first - edges) * slope, high - low)
+    position += np.arange(float(len(two_f))) * slope[0]
     column = position.clip(0, counts.chart.shape[1] - 1).astype(np.int32)
     runs = np.union1d(edges, np.flatnonzero(column[1:] != column[:-1]) + 1)
     cells = line[edges.searchsorted(runs, "right") - 1].astype(np.int64), column[runs]
