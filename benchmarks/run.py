@@ -12,7 +12,6 @@ import report
 import speed
 import templates
 
-from fstat_support.course import timing
 from fstat_support.engines.workers import cores
 
 STORE = report.ROOT / "fstat_support" / "course" / "measured.json"
@@ -25,7 +24,7 @@ BENCHMARKS = {
     "start_up": fresh.start_up,
     "memory": fresh.memory,
     "templates": templates.counts,
-    "table": lambda: timing.run_all(timing.PAPER_N),
+    "table": speed.table,
 }
 
 

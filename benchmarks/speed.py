@@ -49,6 +49,12 @@ def paper():
     }
 
 
+def table():
+    """The paper's Table II at full size. Each round times all 13 entries in turn."""
+    rounds = [timing.run_all(N) for _ in range(3)]
+    return {grid: np.median([each[grid] for each in rounds], axis=0).tolist() for grid in rounds[0]}
+
+
 def threads():
     """Bare FFTs in two threads show what the machine itself allows."""
     run = partial(search, *workload(), fs.paper_grid("G2'"))
