@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data import Data
-from ..phase import polynomial
+from .plain import dechirp
 from .spectrum import grid_length
 from .tally import Collector
 
@@ -18,7 +18,7 @@ def scan(
     index = np.rint((data._times - data._times[0]) / data._grid_step).astype(np.int64)
     series = np.sqrt(2) * data._samples * data._patterns[0]
     for row, (omega, count) in enumerate(zip(omegas, counts, strict=True)):
-        values = series * np.exp(-1j * polynomial(omega, data._u))
+        values = series * dechirp(data._u, omega)
         if length := grid_length(data, step, count):
             spectrum = np.resize(fft(_fold(values, index, length)), count)
         else:
