@@ -31,12 +31,12 @@ def _seconds(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 86400, 12h, 10d or 300yr") from None
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+def parser() -> argparse.ArgumentParser:
+    whole = _Parser(
         prog="fstat-support", description="Directed searches for continuous gravitational waves."
     )
-    parser.add_argument("--version", action="version", version=fs.__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    whole.add_argument("--version", action="version", version=fs.__version__)
+    commands = whole.add_subparsers(required=True, metavar="COMMAND")
 
     bank = commands.add_parser(
         "bank",
@@ -103,7 +103,7 @@ def _parser() -> argparse.ArgumentParser:
     group.add_argument("--threads", type=int, metavar="N", help="(default: every core)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show no progress")
-    return parser
+    return whole
 
 
 def _add_region_and_bank(parser: argparse.ArgumentParser, freq_required: bool) -> None:
@@ -248,7 +248,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = [
         " " + word if re.match(r"-\.?\d", word) else word for word in (sys.argv[1:] if argv is None else argv)
     ]
-    args = _parser().parse_args(words)
+    args = parser().parse_args(words)
 
     def report(kind: str, message: object) -> None:
         print(f"fstat-support: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

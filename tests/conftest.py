@@ -4,6 +4,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fstat_support.engines.job import Job
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
@@ -31,3 +33,17 @@ def o1_files(public_data):
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def units_run(monkeypatch):
+    """The numbers of the units that searches run, not counting a second look at a few columns."""
+    units, run = [], Job.run
+
+    def recorded(self, unit, *more):
+        if getattr(self, "columns", None) is None:
+            units.append(unit)
+        return run(self, unit, *more)
+
+    monkeypatch.setattr(Job, "run", recorded)
+    return units

@@ -33,15 +33,6 @@ def unbroken():
     return fs.search(DATA, REGION, threads=1)
 
 
-@pytest.fixture
-def units_run(monkeypatch):
-    units, run = [], job.Job.run
-    monkeypatch.setattr(
-        job.Job, "run", lambda self, unit, crew=None: (units.append(unit), run(self, unit, crew))[1]
-    )
-    return units
-
-
 def assert_same(result, expected):
     for name, value in vars(expected).items():
         np.testing.assert_equal(
