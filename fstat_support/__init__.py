@@ -17,14 +17,17 @@ if TYPE_CHECKING:
     from .banks.paper_grids import paper_grid as paper_grid
     from .banks.region import Region as Region
     from .banks.tiling import tile as tile
-    from .data import Data as Data
-    from .driver import search as search
-    from .followup import follow_up as follow_up
+    from .inputs.data import Data as Data
+    from .inputs.injection import inject as inject
     from .inputs.reading import read as read
-    from .planning import plan as plan
-    from .result import load as load
-    from .simulation import simulate as simulate
-    from .statistic import two_f as two_f
+    from .inputs.simulation import simulate as simulate
+    from .pipeline.driver import search as search
+    from .pipeline.followup import follow_up as follow_up
+    from .pipeline.limits import upper_limit as upper_limit
+    from .pipeline.merging import load as load
+    from .pipeline.planning import plan as plan
+    from .pipeline.statistic import two_f as two_f
+    from .pipeline.surveying import survey as survey
 
 # Names load on first use, so that designing a bank never waits for the readers or the engines.
 _HOMES = {
@@ -35,14 +38,17 @@ _HOMES = {
     "design_bank": "banks.design",
     "Region": "banks.region",
     "tile": "banks.tiling",
-    "plan": "planning",
-    "Data": "data",
+    "plan": "pipeline.planning",
+    "Data": "inputs.data",
     "read": "inputs.reading",
-    "simulate": "simulation",
-    "two_f": "statistic",
-    "search": "driver",
-    "follow_up": "followup",
-    "load": "result",
+    "simulate": "inputs.simulation",
+    "two_f": "pipeline.statistic",
+    "search": "pipeline.driver",
+    "follow_up": "pipeline.followup",
+    "load": "pipeline.merging",
+    "inject": "inputs.injection",
+    "upper_limit": "pipeline.limits",
+    "survey": "pipeline.surveying",
 }
 __all__ = list(_HOMES)
 

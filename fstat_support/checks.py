@@ -3,6 +3,9 @@
 import math
 import operator
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from sys import _getframe
@@ -10,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 Range = tuple[float, float]
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def number(name: str, value: Any) -> float:
@@ -65,12 +69,36 @@ def extra(module: str, name: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{purpose} needs {module}, from the extra fstat-support[{name}]: "
-            f'in the project\'s folder, run pip install ".[{name}]"'
+            f'run pip install {_requirements(name)}, or in the project\'s own folder pip install ".[{name}]"'
         ) from error
+
+
+def _requirements(name: str) -> str:
+    """The extra's packages, which can be installed however this one was."""
+    from importlib.metadata import PackageNotFoundError, requires
+
+    try:
+        lines = [line for line in requires("fstat-support") or [] if f'extra == "{name}"' in line]
+    except PackageNotFoundError:
+        lines = []
+    return " ".join(f'"{line.partition(";")[0].strip()}"' for line in lines) or f'"WHEEL_FILE[{name}]"'
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather this thread's warnings from `warn` in a list, and show none."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def warn(message: str) -> None:
     """A warning that points at the caller's line, however deep in the package it arises."""
+    if (notes := _notes.get()) is not None:
+        return notes.append(message)
     home, frame, level = str(Path(__file__).parent), _getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(home):
         frame, level = frame.f_back, level + 1

@@ -32,9 +32,7 @@ def _seconds(text: str) -> float:
 
 
 def parser() -> argparse.ArgumentParser:
-    whole = _Parser(
-        prog="fstat-support", description="Directed searches for continuous gravitational waves."
-    )
+    whole = _Parser(prog="fstat-support", description="Directed searches for continuous gravitational waves.")
     whole.add_argument("--version", action="version", version=fs.__version__)
     commands = whole.add_subparsers(required=True, metavar="COMMAND")
 

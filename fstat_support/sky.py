@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .inputs.text import read_lines
+from .decoding import read_lines
 
 _NUMBER = r"(\d+(?:\.\d*)?)"
 _SEXAGESIMAL = re.compile(
@@ -21,9 +21,7 @@ def position(sky: Any) -> tuple[float, float]:
     """(ra, dec) in radians, from a pair of angles, a string, an astropy SkyCoord or a pulsar's .par file."""
     if hasattr(sky, "icrs"):
         sky = (sky.icrs.ra, sky.icrs.dec)
-    elif (
-        isinstance(sky, os.PathLike) or isinstance(sky, str) and (sky.endswith(".par") or os.path.isfile(sky))
-    ):
+    elif is_par(sky):
         sky = _from_par(Path(sky))
     elif isinstance(sky, str):
         words = sky.replace(",", " ").split()
@@ -57,14 +55,32 @@ def _angle(name: str, value: Any) -> float:
     return float(np.radians(-degrees if sign == "-" else degrees))
 
 
+def is_par(sky: Any) -> bool:
+    return (
+        isinstance(sky, os.PathLike) or isinstance(sky, str) and (sky.endswith(".par") or os.path.isfile(sky))
+    )
+
+
+def in_binary(sky: Any) -> bool:
+    """Whether this is the .par file of a star with an orbit."""
+    keys = [line.upper().split()[:1] for line in read_lines(Path(sky))] if is_par(sky) else []
+    return ["BINARY"] in keys or ["A1"] in keys
+
+
 def _from_par(path: Path) -> tuple[Any, Any]:
     found: dict[str, str] = {}
     aliases = {"RA": "RAJ", "DEC": "DECJ", "LAMBDA": "ELONG", "BETA": "ELAT"}
     for line_number, line in enumerate(read_lines(path), 1):
         if len(words := line.split("#")[0].split()) < 2:
             continue
-        key = aliases.get(words[0].upper(), words[0].upper())
-        if key in aliases.values() and found.setdefault(key, words[1]) != words[1]:
+        key, value = aliases.get(words[0].upper(), words[0].upper()), words[1]
+        # Fortran writes exponents with a D, also in the seconds of an angle.
+        value = (
+            re.sub(r"[\d.]+[DE][+-]?\d+(?=:|$)", _written_out, value, flags=re.I)
+            if key in aliases.values()
+            else ""
+        )
+        if value and found.setdefault(key, value) != value:
             raise ValueError(f"{path}, line {line_number}: a second, different {key}")
     if "RAJ" in found and "DECJ" in found:
         # A .par file gives hours and degrees even where minutes and seconds are left out.
@@ -78,3 +94,7 @@ def _from_par(path: Path) -> tuple[Any, Any]:
         yz = complex(np.cos(lat) * np.sin(long), np.sin(lat)) * np.exp(1j * _OBLIQUITY)
         return np.arctan2(yz.real, np.cos(lat) * np.cos(long)), np.arcsin(yz.imag)
     raise ValueError(f"{path} gives no sky position: it needs RAJ and DECJ, or ELONG and ELAT")
+
+
+def _written_out(number: re.Match[str]) -> str:
+    return f"{checks.number('an angle in a .par file', number[0].lower().replace('d', 'e')):.15f}"

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fstat_support.engines.job import Job
+from fstat_support.pipeline.job import Job
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -41,7 +41,7 @@ def units_run(monkeypatch):
     units, run = [], Job.run
 
     def recorded(self, unit, *more):
-        if getattr(self, "columns", None) is None:
+        if self.only is None:
             units.append(unit)
         return run(self, unit, *more)
 

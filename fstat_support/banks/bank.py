@@ -36,7 +36,7 @@ class Bank:
         self.chi = checks.number("chi", chi)
         self.name = name
         self.exact = False
-        self._scalable = False  # whether a tiling may swap it for a lattice of fewer dimensions
+        self.scalable = False  # whether a tiling may swap it for a lattice of fewer dimensions
         square = self.basis.shape in [(2, 2), (3, 3), (4, 4)] and np.isfinite(self.basis).all()
         if not square or np.triu(self.basis, 1).any() or (np.diag(self.basis) <= 0).any():
             raise ValueError(
@@ -57,7 +57,7 @@ class Bank:
         return whitener(self.chi, len(self.basis))
 
     @property
-    def _worst_mismatch(self) -> float:
+    def worst_mismatch(self) -> float:
         """The largest quadratic mismatch in a cell: 1 - c_min, or more if c_min is exact."""
         return float(np.sum((self.cell @ self._whitener.T) ** 2, axis=1).max())
 
@@ -95,7 +95,7 @@ class Bank:
             f"{' (exact)' if self.exact else ''}, thickness={self.thickness:.4f})"
         )
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         """All that defines the bank, in the types of JSON."""
         return {
             "name": self.name,
@@ -104,12 +104,13 @@ class Bank:
             "c_min": self.c_min,
             "exact": self.exact,
             "cell": self.cell.tolist(),
-            "scalable": self._scalable,
+            "scalable": self.scalable,
         }
 
     @classmethod
-    def _restore(cls, saved: dict[str, Any]) -> "Bank":
+    def restore(cls, saved: dict[str, Any]) -> "Bank":
+        """The bank that `describe` gave."""
         bank = cls(saved["basis"], saved["chi"], name=saved["name"])
-        bank.c_min, bank.exact, bank._scalable = saved["c_min"], saved["exact"], saved["scalable"]
+        bank.c_min, bank.exact, bank.scalable = saved["c_min"], saved["exact"], saved["scalable"]
         bank.cell = np.array(saved["cell"])
         return bank

@@ -44,7 +44,7 @@ def design_bank(c_min: float = 0.75, spindowns: int = 1, ell: int | None = None,
         bank = Bank(
             np.tril(_from_unit_ball(a_n_star(size), c_min)), name="hexagonal" if size == 2 else f"A{size}*"
         )
-        bank._scalable = True
+        bank.scalable = True
     bank.c_min, bank.exact = c_min, bool(exact)
     return bank
 

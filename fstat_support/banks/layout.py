@@ -29,13 +29,24 @@ class Rows(NamedTuple):
         first, stop = np.clip([first, stop], self.first, self.stop).astype(np.int64)
         return Rows(self.origin, first, stop, self.step).select(stop > first)
 
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        origin, first, stop = (np.concatenate([part[k] for part in parts]) for k in range(3))
+        return cls(origin, first, stop, parts[0].step)
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.stop - self.first
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The spins of each row's first template."""
+        return self.spins(np.arange(len(self.first)), self.first)
+
     def spins(self, row: np.ndarray, index: np.ndarray) -> np.ndarray:
         spins = self.origin[row]
         spins[:, 0] += index * self.step
         return spins
-
-    def total(self) -> int:
-        return int((self.stop - self.first).sum())
 
 
 @dataclass
@@ -53,12 +64,12 @@ class Layout:
 
     def rows(self, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(origin, first, count) of the rows with these indices on the axes after the first."""
-        origin = self.region._box().mean(axis=0) + self.offset[0] * self.basis[0]
+        origin = self.region.box().mean(axis=0) + self.offset[0] * self.basis[0]
         origin = origin + (outer + self.offset[1:]) @ self.basis[1:]
         first, count = mesh.span(self.walls, self.offset, 0, outer)
         if self.region.age is not None:
             reach = abs(self.cell).max(axis=0) + abs(self.across).max(axis=0)
-            least, most = self.region._frequencies(origin - reach, origin + reach)
+            least, most = self.region.frequencies(origin - reach, origin + reach)
             stop = np.minimum(first + count, np.floor((most + reach[0] - origin[:, 0]) / self.step) + 1)
             first = np.clip(np.ceil((least - reach[0] - origin[:, 0]) / self.step), first, first + count)
             count = np.where(least <= most, np.maximum(stop - first, 0), 0)
@@ -71,16 +82,41 @@ class Layout:
         count = self.rows(outer)[2]
         return float(weight @ count), float(weight.sum()), float(count.max(initial=0))
 
+    @property
+    def furthest(self) -> np.ndarray:
+        """The offsets from a template among which is that of the signal that it serves worst."""
+        return (self.cell[:, None] + self.across).reshape(-1, 4)
+
     def worst_mismatch(self, whitener: np.ndarray) -> float:
         """A bound on any signal's quadratic mismatch, in the metric whitener.T @ whitener."""
-        return float(np.sum(((self.cell[:, None] + self.across) @ whitener.T) ** 2, axis=-1).max())
+        return float(np.sum((self.furthest @ whitener.T) ** 2, axis=1).max())
+
+    @property
+    def layered(self) -> list[int]:
+        """The spindowns that have more than one layer of templates."""
+        outer = mesh.sample_rows(self.walls, self.offset)[0]
+        return [
+            axis for axis, index in zip([k for k in self.axes if k], outer.T, strict=True) if np.ptp(index)
+        ]
+
+    def nearest(self, spins: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+        """The node with the least quadratic mismatch to each spin vector."""
+        origin, basis = (
+            self.region.box().mean(axis=0) + self.offset @ self.basis,
+            self.basis[0 not in self.axes :],
+        )
+        if not self.axes:
+            return np.tile(origin, (len(spins), 1))
+        q, r = np.linalg.qr(whitener @ basis.T)
+        nodes = lattice.nearest_node(r.T, (spins - origin) @ whitener.T @ q)
+        return origin + np.rint(nodes @ np.linalg.inv(r.T)) @ basis
 
 
 def best_layout(region: Region, whitener: np.ndarray, bank: Bank, to_spin: np.ndarray) -> Layout:
     """The layout with the fewest templates. `to_spin` takes the bank's omegas to spin vectors."""
     size, mismatch = len(bank.basis), 1 - bank.c_min
-    wide = [k for k in range(4) if np.diff(region._box()[:, k])[0] > 0]
-    if not bank._scalable:
+    wide = [k for k in range(4) if np.diff(region.box()[:, k])[0] > 0]
+    if not bank.scalable:
         axes = tuple(range(size))
         to_frame = _frame(whitener, axes)[0] @ to_spin
         basis, cell = np.tril(bank.basis @ to_frame.T), bank.cell @ to_frame.T
@@ -120,7 +156,7 @@ def _frame(whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, np.
 def _across(region: Region, whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, float]:
     """The offsets that templates on `axes` cannot make up for, and the largest mismatch they cause."""
     to_frame, from_frame = _frame(whitener, axes)
-    half = np.diff(region._box(), axis=0)[0] / 2
+    half = np.diff(region.box(), axis=0)[0] / 2
     corners = np.array(list(product(*[(0.0,) if k in axes else (-half[k], half[k]) for k in range(4)])))
     across = corners - corners @ to_frame.T @ from_frame.T
     return across, float(np.sum((across @ whitener.T) ** 2, axis=1).max())
@@ -136,7 +172,7 @@ def _placements(
 ) -> Iterator[Layout]:
     """The lattice with a node, or a point between nodes, on the middle of the region."""
     to_frame, from_frame = _frame(whitener, axes)
-    half_sides = (to_frame * np.diff(region._box(), axis=0) / 2).T
+    half_sides = (to_frame * np.diff(region.box(), axis=0) / 2).T
     walls = mesh.walls(basis, cell, edges, half_sides)
     spins, across = basis @ from_frame.T, _across(region, whitener, axes)[0]
     choices = [(0.0, 0.5)] * len(axes)

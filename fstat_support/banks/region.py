@@ -1,7 +1,8 @@
 """The part of parameter space that a search must cover."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,14 @@ class Region:
         ranges = {NAMES[k]: _aged_range(k, freq, age, braking) for k in orders}
         return cls(freq, ref_time=ref_time, **ranges)._aged(age, braking)
 
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> "Region":
+        """The region that `dataclasses.asdict` gave."""
+        ranges = {name: value for name, value in saved.items() if name not in ("age", "braking")}
+        return cls(**ranges)._aged(saved["age"], saved["braking"])
+
     def _aged(self, age: float | None, braking: Range | None) -> "Region":
+        """Mark a new box as the one around the spindowns of such a star."""
         object.__setattr__(self, "age", age)
         object.__setattr__(self, "braking", braking and tuple(braking))
         return self
@@ -73,27 +81,45 @@ class Region:
     def spindowns(self) -> int:
         return 3 if self.fdddot is not None else 2 if self.fddot is not None else 1
 
-    def _box(self) -> np.ndarray:
+    def box(self) -> np.ndarray:
         """The low and the high corner, as spin vectors."""
         return np.array([getattr(self, name) or (0.0, 0.0) for name in NAMES]).T
 
-    def _corners(self) -> np.ndarray:
+    def corners(self) -> np.ndarray:
         """Spin vectors at which the frequency, at any one time, is highest and lowest."""
         if self.age is None or self.braking is None:
-            return np.array(list(product(*self._box().T)))
+            return np.array(list(product(*self.box().T)))
         corners = []
         for f, n1, n2, n3 in product(self.freq, *[self.braking] * 3):
             fdot = -f / ((n1 - 1) * self.age)
             corners.append([f, fdot, _power_law(2, n2) * fdot**2 / f, _power_law(3, n3) * fdot**3 / f**2])
         return np.array(corners) * (np.arange(4) <= self.spindowns)
 
-    def _left_out(self) -> Range | None:
+    def within(self, freq: Range) -> "Region":
+        """The same spindowns over other frequencies."""
+        if self.age is None or self.braking is None:
+            return replace(self, freq=freq)
+        return Region.from_age(freq, self.age, self.braking, ref_time=self.ref_time, spindowns=self.spindowns)
+
+    def spread(self, shares: np.ndarray) -> np.ndarray:
+        """Spin vectors, each value the given share of the way through the range that the earlier ones leave."""
+        low, high = self.box()
+        spins = low + shares * (high - low)
+        if self.age is not None and self.braking is not None:
+            f, indices = spins[:, 0], np.array(self.braking)
+            spins[:, 1] = -f / self.age * np.interp(shares[:, 1], [0, 1], 1 / (indices - 1))
+            for k in range(2, self.spindowns + 1):
+                factor = np.interp(shares[:, k], [0, 1], [_power_law(k, n) for n in indices])
+                spins[:, k] = factor * spins[:, 1] ** k / f ** (k - 1)
+        return spins
+
+    def left_out(self) -> Range | None:
         """The range that the star's age gives to the first spindown that the region lacks."""
         if self.age is None or self.braking is None or self.spindowns == 3:
             return None
         return _aged_range(self.spindowns + 1, self.freq, self.age, self.braking)
 
-    def _frequencies(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def frequencies(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For boxes of spindowns, bounds on the frequencies at which an aged region meets each box."""
         assert self.age is not None and self.braking is not None
         slow, fast = np.maximum(-high[:, 1], 0), np.maximum(-low[:, 1], 0)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..files import PathLike, replacing
 from ..phase import omega_matrix
+from ..sky import position
 from . import mesh
 from .bank import Bank
 from .covariance import fisher_matrix, to_middle
@@ -31,8 +32,8 @@ def tile(
     thinner than a cell, such a bank gives it one layer and spends the rest of the mismatch elsewhere.
     """
     tiling = Tiling(region, start, duration, bank, c_min)
-    tiling._check_size(MAX_TEMPLATES)
-    tiling._warn_of_missing_spindown()
+    tiling.check_size(MAX_TEMPLATES)
+    tiling.warn_of_missing_spindown()
     return tiling
 
 
@@ -63,30 +64,31 @@ class Tiling:
         checks.fraction("c_min", c_min)
         self.region, self.bank = region, bank or design_bank(c_min, region.spindowns)
         checks.fraction("the bank's c_min", self.bank.c_min)
-        self._duration = checks.positive("duration", duration)
-        self._middle = checks.number("start", start) + self._duration / 2
-        self.ref_time = next(t for t in (region.ref_time, default_ref_time, self._middle) if t is not None)
-        self._columns = max(region.spindowns, self.bank.spindowns) + 1
+        self.duration = checks.positive("duration", duration)
+        self.middle = checks.number("start", start) + self.duration / 2
+        self.ref_time = next(t for t in (region.ref_time, default_ref_time, self.middle) if t is not None)
+        self.columns = max(region.spindowns, self.bank.spindowns) + 1
 
         with np.errstate(over="ignore", invalid="ignore"):
-            self._to_omega = omega_matrix(self._duration, self._middle - self.ref_time)
-            extent = abs(self._to_omega) @ abs(region._box()).max(axis=0)
+            self.to_omega = omega_matrix(self.duration, self.middle - self.ref_time)
+            extent = abs(self.to_omega) @ abs(region.box()).max(axis=0)
         if not extent.max() < 1e15:
             raise ValueError(
                 f"the region is impossibly large: over {duration:g} s its phases reach {extent.max():.1e} rad, "
                 "past what a float holds. Check that the ranges are in Hz, Hz/s, ... and times in seconds"
             )
-        self._whitener = self._whiten(fisher_matrix(0.0, 3) if fisher is None else fisher)
+        self.whitener = self.whiten(fisher_matrix(0.0, 3) if fisher is None else fisher)
         n = len(self.bank.basis)
-        to_spin = np.linalg.inv(self._to_omega)[:, :n] @ to_middle(self.bank.chi, n)
-        self._layout = best_layout(region, self._whitener, self.bank, to_spin)
+        to_spin = np.linalg.inv(self.to_omega)[:, :n] @ to_middle(self.bank.chi, n)
+        self.layout = best_layout(region, self.whitener, self.bank, to_spin)
 
-    def _whiten(self, fisher: np.ndarray) -> np.ndarray:
+    def whiten(self, fisher: np.ndarray) -> np.ndarray:
         """The matrix that turns offsets in spin into vectors whose length squared is the mismatch."""
-        return np.linalg.cholesky(fisher).T @ self._to_omega
+        return np.linalg.cholesky(fisher).T @ self.to_omega
 
-    def _check_size(self, most: float) -> None:
-        templates, rows, _ = self._layout.size
+    def check_size(self, most: float) -> None:
+        """Refuse more than `most` templates."""
+        templates, rows, _ = self.layout.size
         if templates > most or rows > MAX_ROWS:
             raise ValueError(
                 f"the region is impossibly large: about {templates:.1e} templates in {rows:.1e} rows of "
@@ -94,16 +96,17 @@ class Tiling:
                 "shorten the data; plan() shows the cost"
             )
 
-    def _warn_of_missing_spindown(self) -> None:
-        promised, worst = self.bank._worst_mismatch, self._layout.worst_mismatch(self._whitener)
+    def warn_of_missing_spindown(self) -> None:
+        """Warn if the bank lacks a spindown of the region's, or the region one that the star's age needs."""
+        promised, worst = self.bank.worst_mismatch, self.layout.worst_mismatch(self.whitener)
         if worst > 1.01 * promised:
             checks.warn(
                 f"the region needs a spindown that the bank lacks: the mismatch can reach {worst:.3g}, not "
                 f"{promised:.3g}. Use design_bank(spindowns={self.region.spindowns}), or leave the bank out"
             )
-        if left_out := self.region._left_out():
+        if left_out := self.region.left_out():
             k = self.region.spindowns + 1
-            if (loss := (self._whitener[k, k] * max(map(abs, left_out))) ** 2) > 0.1 * promised:
+            if (loss := (self.whitener[k, k] * max(map(abs, left_out))) ** 2) > 0.1 * promised:
                 checks.warn(
                     f"a star of this age needs a spindown that the region and its bank lack, which adds up to "
                     f"{loss:.2g} to the mismatch. Use Region.from_age(..., spindowns={k})"
@@ -112,7 +115,7 @@ class Tiling:
     @cached_property
     def _sheets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Runs of neighbouring rows: their indices on later axes, first row's index, and running total."""
-        layout = self._layout
+        layout = self.layout
         if len(layout.walls) == 1:
             return np.zeros((1, 0)), np.zeros(1), np.array([0, 1])
         outer = mesh.outer_indices(layout.walls, layout.offset, 2)
@@ -120,26 +123,39 @@ class Tiling:
         return outer, first, np.cumsum([0, *count.astype(np.int64)])
 
     @property
-    def _n_rows(self) -> int:
+    def n_rows(self) -> int:
         return int(self._sheets[2][-1])
 
-    def _rows(self, begin: int, end: int) -> Rows:
+    def rows(self, begin: int, end: int) -> Rows:
         """Those of the rows numbered `begin` to `end` that hold templates."""
         outer, first, total = self._sheets
-        number = np.arange(begin, min(end, self._n_rows))
+        number = np.arange(begin, min(end, self.n_rows))
         sheet = np.searchsorted(total, number, side="right") - 1
-        indices = np.column_stack([first[sheet] + (number - total[sheet]), outer[sheet]])
-        origin, low, count = self._layout.rows(indices[:, : len(self._layout.walls) - 1])
-        return Rows(origin, low.astype(np.int64), (low + count).astype(np.int64), self._layout.step).select(
+        return self._rows_at(np.column_stack([first[sheet] + (number - total[sheet]), outer[sheet]]))
+
+    def slab(self, part: int, parts: int) -> Rows:
+        """One of `parts` slices across all sheets, each at one spindown in the middle of the data."""
+        outer, first, total = self._sheets
+        heights = self.layout.basis[1:] @ self.whitener[min([k for k in self.layout.axes if k], default=1)]
+        level, stop = outer @ (heights[1:] / heights[:1]), first + np.diff(total)
+        cuts = np.linspace((level + first).min() - 0.5, (level + stop).max() - 0.5, parts + 1)
+        low, high = (np.clip(np.ceil(cut - level), first, stop) for cut in cuts[part : part + 2])
+        sheet, index = mesh.expand(low, high - low)
+        order = np.argsort(index + level[sheet], kind="stable")
+        return self._rows_at(np.column_stack([index, outer[sheet]])[order])
+
+    def _rows_at(self, indices: np.ndarray) -> Rows:
+        origin, low, count = self.layout.rows(indices[:, : len(self.layout.walls) - 1])
+        return Rows(origin, low.astype(np.int64), (low + count).astype(np.int64), self.layout.step).select(
             count > 0
         )
 
     def _all_rows(self) -> Iterator[Rows]:
-        return (self._rows(begin, begin + 2**16) for begin in range(0, self._n_rows, 2**16))
+        return (self.rows(begin, begin + 2**16) for begin in range(0, self.n_rows, 2**16))
 
     @cached_property
     def _count(self) -> int:
-        return sum(rows.total() for rows in self._all_rows())
+        return sum(int(rows.counts.sum()) for rows in self._all_rows())
 
     def __len__(self) -> int:
         return self._count
@@ -148,16 +164,16 @@ class Tiling:
         return f"Tiling({len(self):,} templates, {self.bank.name} bank, ref_time={self.ref_time:.15g})"
 
     def _listed(self) -> Iterator[np.ndarray]:
-        if self._layout.size[0] > 2 * MAX_LISTED or len(self) > MAX_LISTED:
+        if self.layout.size[0] > 2 * MAX_LISTED or len(self) > MAX_LISTED:
             raise ValueError(
-                f"{self._layout.size[0]:.3g} templates are too many to list (the limit is {MAX_LISTED:.0e}): "
+                f"{self.layout.size[0]:.3g} templates are too many to list (the limit is {MAX_LISTED:.0e}): "
                 "split the region. len() and search() do not list them"
             )
-        return (rows.spins(*mesh.expand(rows.first, rows.stop - rows.first)) for rows in self._all_rows())
+        return (rows.spins(*mesh.expand(rows.first, rows.counts)) for rows in self._all_rows())
 
     def points(self) -> np.ndarray:
         """Every template, one to a row: columns freq, fdot[, fddot[, fdddot]] at `ref_time`."""
-        return np.concatenate([spins[:, : self._columns] for spins in self._listed()])
+        return np.concatenate([spins[:, : self.columns] for spins in self._listed()])
 
     def write_grid(self, path: PathLike, sky: Any) -> None:
         """Write the templates for ``lalpulsar_ComputeFstatistic_v2 --gridType=6 --gridFile=...``.
@@ -165,8 +181,6 @@ class Tiling:
         That program does not read the reference time from the file: pass it the ``--refTime`` that the
         header gives. `sky` is as for `read`.
         """
-        from ..sky import position
-
         (ra, dec), listed = position(sky), self._listed()
         with replacing(path) as file:
             file.write(f"% --gridType=6 --refTime={self.ref_time:.9f}\n".encode())

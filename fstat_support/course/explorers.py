@@ -11,7 +11,7 @@ from ..banks import paper_grids as grids
 from ..banks.covariance import contour
 from ..engines import chirps
 from ..inputs.detector import track
-from ..planning import duration_in_words
+from ..pipeline.planning import duration_in_words
 from ..plots import BLUE, GREY, ORANGE, SKY, VERMILION, new_figure
 from .drawing import ANGLES, OMEGA_AXES, covering, ellipse
 from .widgets import Explorer, choice, slider

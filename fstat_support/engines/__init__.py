@@ -1,1 +1,1 @@
-"""The two search engines, and what they share."""
+"""FFT and summing kernels: arrays in, 2F out."""

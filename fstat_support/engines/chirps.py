@@ -5,22 +5,23 @@ time periodic with period 2 pi / spacing, of which the data fills a length of 1.
 is tapered to zero, so that its spectrum ends within a known `reach`.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from . import kernels
+from .phasors import dechirp, lane_chirps
+from .vector import LANES, aligned
 
 LEAST_PERIOD = 1.4
-SINGLE_SHARPNESS, DOUBLE_SHARPNESS = 14.0, 26.0  # of the taper, in each precision
-_POWERS = np.arange(1, 5)
+SLOPES = np.array(
+    [1, 1.2, 1.08, 0.864]
+)  # what each omega adds to the phase's slope, a little way into the taper
 
-# Nanoseconds for each point, measured on one machine. Only their ratios steer the engine.
-FFT_COST = {128: 1.0, 256: 0.95, 512: 1.0, 1024: 1.05, 2048: 1.18, 4096: 1.45}
-MULTIPLY_COST, COLLECT_COST, FILTER_COST = 0.3, 0.4, 6.0
-BATCH_COST, BATCH_OVERHEAD, TASK_OVERHEAD = 9.0, 250e3, 60.0
-LONG_COST = 70.0  # for each sample and for each bin of the long transform
+# Nanoseconds for each point of one series, measured on one machine. Only their ratios steer the engine.
+FFT_COST = {64: 0.42, 128: 0.46, 256: 0.52, 512: 0.56, 1024: 0.66, 2048: 0.72, 4096: 0.9}
+FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.2, 1.5, 5.0
+BATCH_OVERHEAD, LANES_OVERHEAD = 200e3, 40e3
+LONG_COST = 45.0  # for each sample and for each bin of the long transform
 
 
 def oversampling(step: float) -> int:
@@ -47,71 +48,74 @@ def design_taper(largest: np.ndarray, spacing: float, sharpness: float) -> Taper
     return Taper(sharpness, float(widths[reach.argmin(), 0]), float(reach.min()))
 
 
-def filters(
-    omegas: np.ndarray, taper: Taper, spacing: float, size: int, dtype: np.dtype, light: bool
-) -> np.ndarray:
-    """Each omega vector's tapered chirp, at the `size` times of a block's transform, divided by `size`."""
-    result = kernels.aligned((len(omegas), size), dtype)
-    result[:] = 0
-    kernels.load(light).add_chirps(*_window(taper, spacing, size), omegas, result)
-    return result
+class Window:
+    """A taper at the `size` times of a block's transform, divided by `size`. It makes the filters."""
 
+    def __init__(self, taper: Taper, spacing: float, size: int) -> None:
+        step = 2 * np.pi / spacing / size
+        flat = int(np.ceil(0.5 / step))
+        fall = max(min(int(taper.width / step), size - 2 * flat), 1)
+        bump = np.exp(taper.sharpness * (np.sqrt(1 - np.linspace(-1, 1, fall + 2)[1:-1] ** 2) - 1))
+        edge = (np.cumsum(bump) / bump.sum())[:-1]
+        self.size, self.values = size, np.concatenate([edge, np.ones(2 * flat + 1), edge[::-1]]) / size
+        points = np.arange(len(self.values)) - len(self.values) // 2
+        self.u, self.places = points * step, points % size  # the two slopes may wrap onto each other
 
-@lru_cache(maxsize=8)
-def _window(taper: Taper, spacing: float, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which the taper is not zero, and its values there."""
-    step = 2 * np.pi / spacing / size
-    flat = int(np.ceil(0.5 / step))
-    fall = max(min(int(taper.width / step), size - 2 * flat), 1)
-    bump = np.exp(taper.sharpness * (np.sqrt(1 - np.linspace(-1, 1, fall + 2)[1:-1] ** 2) - 1))
-    edge = (np.cumsum(bump) / bump.sum())[:-1]
-    window = np.concatenate([edge, np.ones(2 * flat + 1), edge[::-1]]) / size
-    half = len(window) // 2
-    return np.arange(-half, half + 1) * step, window
+    def filter(self, omega: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The tapered chirp of one omega vector."""
+        result = np.zeros(self.size, dtype)
+        np.add.at(result, self.places, (self.values * dechirp(self.u, omega)).astype(dtype))
+        return result
+
+    def lane_filters(self, omegas: np.ndarray, order: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The same for an omega vector in each lane, with each run of len(order) points in that order."""
+        result, within = aligned((self.size, 2, LANES), np.finfo(dtype).dtype), self.places & (len(order) - 1)
+        result[:] = 0
+        lane_chirps(self.u, self.values, self.places - within + order[within], omegas, result)
+        return result
 
 
 class Scheme(NamedTuple):
     """How a set of rows is cut into batches and blocks."""
 
-    batch_of_row: np.ndarray
+    batches: list[np.ndarray]  # the rows of each
     size: int  # templates in a block, margins included
+    margin: int
+    taper: Taper
     cost: float  # nanoseconds for each of the data's series
 
 
-def choose_scheme(omegas: np.ndarray, length: float, step: float, sharpness: float) -> Scheme:
-    """The cheapest scheme for rows with these omegas and `length` templates each.
+def choose_scheme(omegas: np.ndarray, counts: np.ndarray, step: float, sharpness: float) -> Scheme:
+    """The cheapest scheme for rows that begin at these omegas and have `counts` templates.
 
     Wide batches share more of the set-up, but need long margins, and so long and slow blocks.
     """
-    fold = oversampling(step)
-    # What a unit of each spindown adds to the slope of the phase, a little way into the taper.
-    weight = _POWERS[1:] * 0.6 ** _POWERS[:-1]
-    position = (omegas[:, 1:] - omegas[:, 1:].min(axis=0)) * weight
-    extent = position.max(axis=0) + 1e-9
+    fold, length = oversampling(step), float(np.mean(counts))
+    # Rows that lie apart in frequency waste templates, as rows that lie apart in spindown waste margins.
+    order = _neighbours_together(omegas * SLOPES * [500 / (length + 500), 1, 1, 1], np.arange(len(omegas)))
+    spindowns, lanes = omegas[order, 1:], -(-len(omegas) // LANES)
     best = None
-    for allowed in (0.0, 50.0, 100.0, 160.0, 250.0, 400.0, 640.0, 1000.0):
-        # Narrow ranges take what they need of the allowed slope, and wide ones share the rest.
-        parts, left = np.ones(3), allowed
-        for done, axis in enumerate(np.argsort(extent)):
-            parts[axis] = min(np.ceil(extent[axis] / max(left / (3 - done), 1e-6)), 1e6)
-            left -= extent[axis] / parts[axis]
-        cells = np.floor(position / extent * parts) @ [1, parts[0], parts[0] * parts[1]]
-        names, batch_of_row = np.unique(cells, return_inverse=True)
-        largest = np.r_[step / 2, extent / parts / weight / 2 * (allowed > 0)]
-        margin = np.ceil(design_taper(largest, step / fold, sharpness).reach / step) + 1
-        for size in (2**k for k in range(7, 21)):
-            if size < 2.5 * margin:
-                continue
-            blocks = np.ceil(length / (size - 2 * margin))
-            each_row = blocks * (size * (FFT_COST.get(size, 3.0) + MULTIPLY_COST * fold) + TASK_OVERHEAD)
-            each_row += length * COLLECT_COST + size * fold * FILTER_COST
-            each_batch = BATCH_OVERHEAD + blocks * size * fold * BATCH_COST
-            cost = len(omegas) * each_row + len(names) * each_batch
-            if best is None or cost < best.cost:
-                best = Scheme(batch_of_row, int(size), float(cost))
-            if size >= 4096:
-                break
-        if len(names) == 1:
-            break
+    for rows in LANES * 2 ** np.arange(min((lanes - 1).bit_length(), 6) + 1):
+        firsts = np.arange(0, len(omegas), rows)
+        extent = (np.maximum.reduceat(spindowns, firsts) - np.minimum.reduceat(spindowns, firsts)).max(axis=0)
+        taper = design_taper(np.r_[step, extent] / 2, step / fold, sharpness)
+        margin = (int(taper.reach / step) // (LANES // 2) + 1) * (LANES // 2)
+        for size in max(2 ** (2 * margin + margin // 2).bit_length(), 64) * 2 ** np.arange(4):
+            points = np.ceil(length / (size - 2 * margin) + 0.5) * size
+            each_row = points * (FFT_COST.get(size, 1.5) + FOLD_COST * (fold - 1)) + length * COUNT_COST
+            cost = lanes * (LANES * (each_row + size * fold * FILTER_COST) + LANES_OVERHEAD)
+            cost += len(firsts) * (BATCH_OVERHEAD + points * fold * BATCH_COST)
+            if best is None or cost < best[0]:
+                best = float(cost), firsts, int(size), margin, taper
     assert best is not None
-    return best
+    return Scheme(np.split(order, best[1][1:]), *best[2:], best[0])
+
+
+def _neighbours_together(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The rows in the order of a k-d tree, each of whose nodes is a run of LANES times a power of two."""
+    if len(rows) <= LANES:
+        return rows
+    own = points[rows]
+    rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+    half = 2 ** ((len(rows) - 1).bit_length() - 1)
+    return np.concatenate([_neighbours_together(points, part) for part in (rows[:half], rows[half:])])

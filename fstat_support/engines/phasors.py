@@ -1,80 +1,129 @@
-"""Compiled phase factors. Like all our kernels, they are serial and release the GIL.
+"""Phase factors, and sums over samples at single points.
 
-A kernel calls only those in its own file, because numba's cache does not notice edits in others.
+The phase of an omega vector is omega0 u + omega1 u^2 + omega2 u^3 + omega3 u^4, for u within +-1/2.
 """
 
-from collections.abc import Callable
+from math import factorial
 from typing import Any
 
-import numba
 import numpy as np
+from numpy.typing import DTypeLike
+
+from .compiling import kernel, step
+from .vector import LANES, aligned, convert, filled, load, load_complex, pair, rounded, store
+
+RUN = 256  # terms that are added in single precision before they join a sum in double
 
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
-        except RuntimeError:  # no folder for the cache is writable
-            return numba.njit(function, nogil=True, error_model="numpy", **options)
-
-    return decorate
-
-
-@compiled(fastmath={"contract"})
-def phasors(u: np.ndarray, omega: np.ndarray, out: np.ndarray) -> None:
-    """out = exp(-i phase(u)), as (real, imaginary) pairs, to 1e-14.
-
-    A series for the half angle replaces sin and cos, which do not vectorise.
-    """
-    a, b, c, d = (
-        omega[0] / (2 * np.pi),
-        omega[1] / (2 * np.pi),
-        omega[2] / (2 * np.pi),
-        omega[3] / (2 * np.pi),
+def _series(real: DTypeLike) -> Any:
+    """Taylor's coefficients of cos(pi x) and sin(pi x) / x in x^2, highest first, for |x| <= 1/2."""
+    kind = np.dtype(real).type
+    orders = range(12 if kind == np.float32 else 20, -1, -2)
+    return tuple(
+        tuple(kind((-1) ** (n // 2) * np.pi ** (n + odd) / factorial(n + odd)) for n in orders)
+        for odd in (0, 1)
     )
-    for j in range(len(u)):
-        turns = u[j] * (a + u[j] * (b + u[j] * (c + u[j] * d)))
-        x = np.pi * (turns - np.rint(turns))
-        s = x * x
-        sin = 1 / 362880 + s * (-1 / 39916800 + s * (1 / 6227020800 + s * (-1 / 1307674368000 + s / 3.6e14)))
-        sin = x * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * sin))))
-        cos = -1 / 3628800 + s * (
-            1 / 479001600 + s * (-1 / 87178291200 + s * (1 / 20922789888000 - s * 1.55e-16))
-        )
-        cos = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320 + s * cos))))
-        out[2 * j] = cos * cos - sin * sin
-        out[2 * j + 1] = -2 * sin * cos
 
 
-@compiled(fastmath={"contract"})
-def fold_dechirped(
-    u: np.ndarray, omega: np.ndarray, samples: np.ndarray, pattern: np.ndarray, steps: float, out: np.ndarray
-) -> None:
-    """Add each term of sqrt(2) * sum(pattern * samples * exp(-i phase(u))) to out[u * steps], wrapping round."""
-    chirp, at, last = np.empty(2048), 0, 0
-    for begin in range(0, len(u), 1024):
-        part, x, e = u[begin : begin + 1024], samples[begin:], pattern[begin:]
-        phasors(part, omega, chirp)
-        for j in range(len(part)):
-            place = int(np.rint(part[j] * steps))
-            at, last = at + place - last, place
-            if not 0 <= at < len(out):
-                at %= len(out)
-            out[at] += x[j] * (e[j] * np.sqrt(2.0)) * complex(chirp[2 * j], chirp[2 * j + 1])
+SERIES = {np.dtype(np.complex64): _series(np.float32), np.dtype(np.complex128): _series(np.float64)}
 
 
-@compiled()
-def add_chirps(u: np.ndarray, window: np.ndarray, omegas: np.ndarray, out: np.ndarray) -> None:
-    """Add window * exp(-i phase(u)) for each omega vector to a row of `out`, wrapped so that u = 0 is first."""
-    chirp, half = np.empty(2 * len(u)), len(u) // 2
-    for row in range(len(omegas)):
-        phasors(u, omegas[row], chirp)
-        for j in range(len(u)):
-            out[row, j - half] += complex(chirp[2 * j] * window[j], chirp[2 * j + 1] * window[j])
+@step
+def _phasor(turns: Any, series: Any) -> Any:
+    """exp(-2 pi i turns), in the precision of the series. Library sines do not vectorise."""
+    cosines, sines = series
+    x = convert(rounded(turns) - turns, sines[0])
+    cos, sin = filled(cosines[0]), filled(sines[0])
+    for n in range(1, len(sines)):
+        cos, sin = cos * (x * x) + cosines[n], sin * (x * x) + sines[n]
+    half = pair(cos, sin * x)
+    return half * half
+
+
+@step
+def _turns(lanes: np.ndarray, u: float) -> Any:
+    a, b, c, d = load(lanes, 0), load(lanes, LANES), load(lanes, 2 * LANES), load(lanes, 3 * LANES)
+    return u * (a + u * (b + u * (c + u * d)))
+
+
+def _in_lanes(omegas: np.ndarray) -> np.ndarray:
+    """Up to LANES omega vectors, in turns, one in each lane."""
+    lanes = np.zeros((4, LANES))
+    lanes[:, : len(omegas)] = omegas.T / (2 * np.pi)
+    return lanes
 
 
 def dechirp(u: np.ndarray, omega: np.ndarray) -> np.ndarray:
     """exp(-i phase(u)) for one omega vector."""
-    out = np.empty(len(u), complex)
-    phasors(u, np.array(omega, float), out.view(float))
+    out, scratch = np.empty(len(u), complex), np.zeros(2 * LANES)
+    _dechirp(np.ascontiguousarray(u, float), np.divide(omega, 2 * np.pi), SERIES[out.dtype], scratch, out)
     return out
+
+
+@kernel
+def _dechirp(u: np.ndarray, turns: np.ndarray, series: Any, scratch: np.ndarray, out: np.ndarray) -> None:
+    for begin in range(0, len(u), LANES):
+        count = min(LANES, len(u) - begin)
+        if count == LANES:
+            x = load(u, begin)
+        else:
+            for j in range(count):
+                scratch[j] = u[begin + j]
+            x = load(scratch, 0)
+        store(scratch, 0, _phasor(x * (turns[0] + x * (turns[1] + x * (turns[2] + x * turns[3]))), series))
+        for j in range(np.uint64(count)):  # unsigned, since a negative index would wrap round
+            out[np.uint64(begin) + j] = complex(scratch[j], scratch[np.uint64(LANES) + j])
+
+
+def lane_chirps(
+    u: np.ndarray, window: np.ndarray, places: np.ndarray, omegas: np.ndarray, out: np.ndarray
+) -> None:
+    """Add window[j] * exp(-i phase(u[j])) to the complex vector out[places[j]], an omega vector to a lane."""
+    _lane_chirps(u, window, places, _in_lanes(omegas), SERIES[np.result_type(out, 1j)], out)
+
+
+@kernel
+def _lane_chirps(
+    u: np.ndarray, window: np.ndarray, places: np.ndarray, lanes: np.ndarray, series: Any, out: np.ndarray
+) -> None:
+    for j in range(len(u)):
+        at = 2 * LANES * places[j]
+        store(out, at, load_complex(out, at) + _phasor(_turns(lanes, u[j]), series) * window[j])
+
+
+def partial_sums(u: np.ndarray, terms: np.ndarray, omegas: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The sums of terms[k] * exp(-i phase(u)) between `edges`, as (omega vector, stretch, k).
+
+    There are one or two series k. They are summed in their own precision.
+    """
+    result = np.empty((len(omegas), len(edges) - 1, len(terms)), complex)
+    sums = aligned((len(edges) - 1, 2, 2, LANES), float)
+    for i in range(0, len(omegas), LANES):
+        sums[:], some = 0, result[i : i + LANES]
+        _partial_sums(
+            u, terms[0], terms[-1], _in_lanes(omegas[i : i + LANES]), edges, SERIES[terms.dtype], sums
+        )
+        some.real, some.imag = sums[:, : len(terms), :, : len(some)].transpose(2, 3, 0, 1)
+    return result
+
+
+@kernel
+def _partial_sums(
+    u: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    lanes: np.ndarray,
+    edges: np.ndarray,
+    series: Any,
+    out: np.ndarray,
+) -> None:
+    zero = filled(series[0][0]) * 0
+    for stretch in range(len(edges) - 1):
+        at = 4 * LANES * stretch
+        for begin in range(edges[stretch], edges[stretch + 1], RUN):
+            first = second = pair(zero, zero)
+            for j in range(np.uint64(begin), np.uint64(min(begin + RUN, edges[stretch + 1]))):
+                phasor = _phasor(_turns(lanes, u[j]), series)
+                first, second = first + phasor * x[j], second + phasor * y[j]
+            store(out, at, load_complex(out, at) + convert(first, u[0]))
+            store(out, at + 2 * LANES, load_complex(out, at + 2 * LANES) + convert(second, u[0]))

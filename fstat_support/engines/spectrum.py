@@ -1,83 +1,108 @@
-"""The one long transform of the data."""
+"""What the engines take and give, and the one long transform of the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..data import Data
-from . import kernels
-from .fft import Batch
+from .phasors import dechirp
+from .vector import aligned
 
 
-def grid_length(data: Data, spacing: float, count: int) -> int | None:
-    """The length of the plain FFT whose bins are `spacing` apart in omega0, if there is one."""
-    if data._grid_step is None:
-        return None
-    length = 2 * np.pi / spacing * 2 * data._reach / data._grid_step
-    fits = (
-        round(length) >= 1
-        and abs(length / round(length) - 1) * count * spacing < 1e-8 + 2e-15 * count * spacing
-    )
-    return round(length) if fits else None
+@dataclass(frozen=True)
+class Terms:
+    """The data, as 2F(omega) = 2 sum_k | sum_j series[k, j] exp(-i phase(u[j])) |^2."""
+
+    u: np.ndarray  # times, within +-1/2
+    series: np.ndarray
+    grid_step: float | None = None  # set if there is one series, and every u is a multiple of this
+
+    @cached_property
+    def loudest(self) -> float:
+        """A bound on sqrt(2F)."""
+        return float(np.sqrt(2) * np.linalg.norm(abs(self.series).sum(axis=1)))
+
+    def grid_length(self, spacing: float, count: int) -> int | None:
+        """The length of the plain FFT whose bins are `spacing` apart in omega0, if there is one."""
+        length = 2 * np.pi / spacing / (self.grid_step or np.inf)
+        fits = round(length) >= 1 and abs(length / round(length) - 1) < 1e-8 / (count * spacing) + 2e-15
+        return round(length) if fits else None
+
+
+class Tile(NamedTuple):
+    """A piece of some rows. values[i, j] is the 2F of template starts[i] + j in row rows[i].
+
+    Where a row has no such template, the value means nothing. The engine reuses the memory of `values`.
+    """
+
+    rows: np.ndarray
+    starts: np.ndarray
+    values: np.ndarray  # float32, C-ordered, and as wide as a whole number of vectors
+
+
+def transform(source: np.ndarray, target: np.ndarray, direction: str = "FFTW_FORWARD") -> None:
+    """FFTs along the last axis, not normalised. No plan is timed, so all runs and workers round alike."""
+    import pyfftw
+
+    pyfftw.FFTW(source, target, direction=direction, flags=["FFTW_ESTIMATE"], threads=1).execute()
 
 
 def long_transform(
-    data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype, light: bool
+    terms: Terms, omega: np.ndarray, spacing: float, count: int, dtype: DTypeLike, tolerance: float = 3e-4
 ) -> np.ndarray:
     """Amplitudes at omega + (m * spacing, 0, 0, 0) for m < count, scaled so that 2F = sum_k |.|^2."""
     from scipy.fft import next_fast_len
 
-    length = grid_length(data, spacing, count)
-    if length and length <= 4 * count + 2 * len(data) and next_fast_len(length) == length:
-        single = dtype == np.complex64 and data._loudest < 3000
-        bins = _on_grid(data, omega, length, count, np.dtype(np.complex64 if single else complex), light)
-        return (bins[:count] if count <= length else np.resize(bins, count)).astype(dtype, copy=False)[None]
-    return _non_uniform(data, omega, spacing, count, dtype, light)
+    length, out = terms.grid_length(spacing, count), aligned((len(terms.series), count), dtype)
+    if length and length <= 4 * count + 2 * len(terms.u) and next_fast_len(length) == length:
+        precision = dtype if terms.loudest < 1e7 * tolerance else complex
+        bins = _in_two_stages(folded(terms, omega, length, precision), count)
+        bins = bins[:count] if count <= length else np.resize(bins, count)
+    else:
+        bins = _non_uniform(terms, omega, spacing, count, tolerance)
+    return np.multiply(bins, 2**0.5, out=out, casting="same_kind")
 
 
-def _on_grid(
-    data: Data, omega: np.ndarray, length: int, count: int, dtype: np.dtype, light: bool
-) -> np.ndarray:
-    """The first `count` bins of a plain FFT, or a few more, or all that it has.
+def folded(terms: Terms, omega: np.ndarray, length: int, dtype: DTypeLike) -> np.ndarray:
+    """The de-chirped terms at their places on the grid, wrapped onto `length` points or padded to it."""
+    out = aligned((length,), dtype)
+    out[:] = 0
+    for begin in range(0, len(terms.u), size := 2**15):
+        u, values = terms.u[begin : begin + size], terms.series[0, begin : begin + size]
+        places = np.rint(u / terms.grid_step).astype(np.int64)
+        np.add.at(out, places - places // length * length, (values * dechirp(u, omega)).astype(dtype))
+    return out
 
-    A long one is taken in two stages that fit in the cache: down the columns of a table, then along its rows.
+
+def _in_two_stages(series: np.ndarray, count: int) -> np.ndarray:
+    """At least `count` bins of an FFT, or all that it has: down the columns of a table, then along its rows.
+
+    Both stages fit in the cache. An untimed plan for the whole would be several times slower.
     """
     from scipy.fft import fft
 
-    assert data._grid_step is not None
-    series, steps = np.zeros(length, dtype), 2 * data._reach / data._grid_step
-    kernels.load(light).fold_dechirped(data._u, omega, data._samples, data._patterns[0], steps, series)
-    rows = max(k for k in range(1, 65) if length % k == 0) if length > 2**16 else 1
-    table = fft(series.reshape(rows, -1), axis=0, overwrite_x=True)
-    work, kept = Batch(table.shape[1:], dtype, light), -(-count // rows)
-    turn = kernels.load(light).dechirp(np.arange(table.shape[1]) / length, np.array([2 * np.pi, 0, 0, 0]))
-    twiddle = np.ones_like(turn)
-    for row in table:
-        np.multiply(row, twiddle.astype(dtype), out=work.input)
-        work.execute()
-        row[:kept] = work.output[:kept]
+    rows = max(k for k in range(1, 65) if len(series) % k == 0) if len(series) > 2**16 else 1
+    columns = fft(series.reshape(rows, -1), axis=0, overwrite_x=True)
+    turn = dechirp(np.arange(columns.shape[1]) / len(series), np.array([2 * np.pi, 0, 0, 0]))
+    twiddle, table = np.ones_like(turn), aligned(columns.shape, series.dtype)
+    for row in columns:
+        row *= twiddle.astype(series.dtype)
         twiddle *= turn
-    return table[:, :kept].T.ravel()
+    transform(columns, table)
+    return table[:, : -(-count // rows)].T.ravel()
 
 
-def _non_uniform(
-    data: Data, omega: np.ndarray, spacing: float, count: int, dtype: np.dtype, light: bool
-) -> np.ndarray:
+def _non_uniform(terms: Terms, omega: np.ndarray, spacing: float, count: int, tolerance: float) -> np.ndarray:
     import finufft
 
-    values = kernels.load(light).dechirp(data._u, omega + [count // 2 * spacing, 0, 0, 0])
-    values *= data._samples
-    accuracy = float(np.clip(3e-5 / data._loudest, 1e-14, 1e-7))
-    plan = finufft.Plan(
-        1,
-        (count,),
-        len(data._patterns),
-        accuracy,
-        isign=-1,
-        nthreads=1,
-        upsampfac=1.25 if accuracy > 2e-8 else 2.0,
-        spread_sort=0,
-    )
+    values = terms.series * dechirp(terms.u, omega + [count // 2 * spacing, 0, 0, 0])
+    # Phases are rounded to 1e-16 of their size, and finufft refuses to be asked for less.
+    accuracy = max(min(tolerance / 10 / (terms.loudest + 1), tolerance / 3000), 2e-16 * count, 1e-14)
+    options = {"isign": -1, "nthreads": 1, "upsampfac": 1.25 if accuracy > 2e-8 else 2.0, "spread_sort": 0}
+    plan = finufft.Plan(1, (count,), len(values), accuracy, **options)
     plan.setpts(
-        (data._u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else data._u * spacing
+        (terms.u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else terms.u * spacing
     )
-    spectrum = plan.execute(np.squeeze(values * data._patterns)).reshape(-1, count)
-    return np.multiply(spectrum, 2**0.5, dtype=dtype)
+    return plan.execute(values if len(values) > 1 else values[0]).reshape(-1, count)

@@ -1,4 +1,4 @@
-"""HDF5 files: GWOSC's strain, and cwinpy's heterodyned series."""
+"""HDF5 files: GWOSC's strain, and the series of gwpy, PyCBC and cwinpy."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,23 +9,56 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from .series import Series, from_stamps
-from .strain import Strain
+from .channels import choose, detector_of
+from .series import Series, from_stamps, from_values, require_barycentred
+from .strain import SHORT, Strain
 from .stream import check_size
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def read(path: Path) -> Strain | Series:
+def read(path: Path, channel: Any) -> list[Strain | Series]:
     with _opened(path) as file:
         if "strain/Strain" in file:
-            return _gwosc(path, file)
+            attributes = file["strain/Strain"].attrs
+            detector = _name(file["meta/Detector"][()]) if "meta/Detector" in file else None
+            return [
+                _strain(path, file["strain/Strain"], attributes["Xstart"], attributes["Xspacing"], detector)
+            ]
         if "HeterodynedData" in file:
-            return _cwinpy(path, file)
-        raise ValueError(
-            f"{path} is HDF5, but has neither GWOSC's strain/Strain nor cwinpy's HeterodynedData; "
-            f"it holds {', '.join(list(file)[:5]) or 'nothing'}"
-        )
+            return [_cwinpy(path, file)]
+        names: list[str] = []
+        file.visit(names.append)
+        steps = {name: {"dx", "delta_t", "delta_f"} & set(file[name].attrs) for name in names}
+        if not (series := [name for name in names if steps[name] and hasattr(file[name], "dtype")]):
+            raise ValueError(
+                f"{path} is HDF5, but has no time series as GWOSC, gwpy, PyCBC or cwinpy write one; "
+                f"it holds {', '.join(names[:5]) or 'nothing'}"
+            )
+        series = [name for name in series if not _is_spectrum(file[name].attrs)] or series[:1]
+        return [_saved(path, file[name]) for name in choose(path, series, channel)]
+
+
+def _is_spectrum(attributes: Any) -> bool:
+    return "delta_f" in attributes or "Hz" in (_name(attributes.get("xunit")) or "")
+
+
+def _saved(path: Path, dataset: Any) -> Strain | Series:
+    """A time series of gwpy's or PyCBC's."""
+    attributes = dataset.attrs
+    if _is_spectrum(attributes) or dataset.ndim != 1:
+        raise ValueError(f"{path} holds a spectrum or a spectrogram: give the time series")
+    if (unit := _name(attributes.get("xunit"))) not in (None, "s"):
+        raise ValueError(f"{path} gives its times in {unit}: convert them to seconds")
+    start, step = (
+        attributes.get("x0", attributes.get("start_time", 0)),
+        attributes.get("dx", attributes.get("delta_t")),
+    )
+    names = [_name(attributes.get("channel")), _name(attributes.get("name")), *dataset.name.split("/")]
+    detector = next(filter(None, map(detector_of, names)), None)
+    if dataset.dtype.kind == "f" and len(dataset) > SHORT:
+        return _strain(path, dataset, start, step, detector)
+    return replace(from_values(str(path), dataset[()], step, start), detector=detector)
 
 
 @contextmanager
@@ -43,20 +76,20 @@ def _name(value: Any) -> str | None:
     return None if text in ("", "None") else text
 
 
-def _gwosc(path: Path, file: Any) -> Strain:
+def _strain(path: Path, dataset: Any, start: Any, step: Any, detector: str | None) -> Strain:
+    name = dataset.name
+
     def fetch(begin: int, end: int) -> np.ndarray:
         with _opened(path) as again:
-            return again["strain/Strain"][begin:end]
+            return again[name][begin:end]
 
-    dataset = file["strain/Strain"]
-    start = checks.number(f"Xstart in {path}", dataset.attrs["Xstart"])
-    step = checks.positive(f"Xspacing in {path}", dataset.attrs["Xspacing"])
-    detector = _name(file["meta/Detector"][()]) if "meta/Detector" in file else None
+    start, step = checks.number(f"the start in {path}", start), checks.positive(f"the step in {path}", step)
     return Strain(str(path), start, step, len(dataset), fetch, detector)
 
 
 def _cwinpy(path: Path, file: Any) -> Series:
     dataset = file["HeterodynedData"]
+    require_barycentred(str(path), dataset.attrs.get("include_ssb"))
     check_size(dataset.size, str(path), "Resample it to a lower rate")
     step = checks.positive(f"dt in {path}", dataset.attrs.get("dt", dataset.attrs.get("dx")))
     stretches = np.asarray(file["HeterodynedDataTimeSegments"], float).reshape(-1, 2)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .. import checks
+
 DEAD_RUN = 8  # this many equal values in a row are padding, not data
 SPLIT_PENALTY = 8.0  # the log-likelihood that each further noise level has to gain
 
@@ -23,21 +25,43 @@ def glitches(values: np.ndarray) -> np.ndarray:
     return (power > cut * usual) & (usual > 0)
 
 
-def variance(values: np.ndarray) -> np.ndarray:
-    """The noise variance at each sample: infinite for glitches and dead stretches.
+def trust(levels: np.ndarray) -> np.ndarray:
+    """A factor for the weight of each of these noise variances, from 1 down to 0 for data to be dropped.
 
-    It is the mean power in each of a set of stretches, so a weighted sum has unit variance however
-    the stretches fall. Stationary noise comes out as one stretch.
+    Data that was scaled down holds a scaled-down signal, and deserves no more weight than the rest, while
+    data that is really quieter does. They cannot be told apart, so the weight stops growing at a tenth of
+    the variance of the quieter quarter, falls below that, and is zero below a hundredth.
     """
-    good = alive(values)
+    live = levels[levels >= 1e-8 * np.quantile(levels, 0.9)]
+    relative = levels / np.quantile(live[live >= 1e-4 * np.quantile(live, 0.6)], 0.25)
+    return np.where(relative < 0.01, 0, np.minimum(10 * relative, 1))
+
+
+def warn_of_silence(source: str, times: np.ndarray, dropped: np.ndarray) -> None:
+    if dropped.any():
+        checks.warn(
+            f"{dropped.mean():.2%} of {source} was left out, first at time {times[dropped][0]:.15g}: it is over ten "
+            "times quieter than the rest, as a taper, a gate or a filled gap is. If it is real, give sqrt_sn"
+        )
+
+
+def estimate(source: str, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The noise's standard deviation at each sample, and its `trust`, which is 0 for glitches and dead runs.
+
+    The variance is the mean power in each of a set of stretches, so a weighted sum has unit variance
+    however the stretches fall. Stationary noise comes out as one stretch.
+    """
+    good, deviation, factor = alive(values), np.ones(len(values)), np.zeros(len(values))
     if good.any():
         good[good] = ~glitches(values[good])
-    result = np.full(len(values), np.inf)
     if good.any():
         levels = _levels(abs(values[good]) ** 2, 2 if np.iscomplexobj(values) else 1)
-        levels[levels <= 1e-8 * np.median(levels)] = np.inf
-        result[good] = levels * _share_of_noise(values[good] / levels / np.sqrt(np.mean(1 / levels)))
-    return result
+        factor[good] = trust(levels)
+        warn_of_silence(source, times, good & (factor == 0))
+        weights = factor[good] / levels
+        share = _share_of_noise(values[good] * weights / np.sqrt(np.mean(weights * factor[good])))
+        deviation[good] = np.sqrt(levels * share)
+    return deviation, factor
 
 
 def _levels(power: np.ndarray, dof: int) -> np.ndarray:

@@ -11,8 +11,11 @@ import numpy as np
 from ..checks import Range
 from . import spectra
 from .detector import lalsuite
+from .intervals import inside
 from .spectra import EDGE_BINS, FEWEST_BINS, Spectrum
 from .stream import Stream, check_size
+
+_verified: set[tuple[Any, ...]] = set()
 
 
 def is_sft(head: bytes) -> bool:
@@ -33,7 +36,16 @@ class SFTFile:
         with lalsuite("reading SFT files") as (_, lalpulsar):
             try:
                 self.catalog = lalpulsar.SFTdataFind(name, None)
-                intact = self.catalog.length > 0 and lalpulsar.CheckCRCSFTCatalog(self.catalog)
+                # A survey opens each file once for each band, and reads only that band of it.
+                state = (
+                    path.resolve(),
+                    path.stat().st_size,
+                    path.stat().st_mtime_ns,
+                    path.stat().st_ctime_ns,
+                )
+                intact = self.catalog.length > 0 and (
+                    state in _verified or lalpulsar.CheckCRCSFTCatalog(self.catalog)
+                )
             except RuntimeError:
                 raise ValueError(
                     f"{path} is truncated or corrupt, or not an SFT file of version 2 or 3"
@@ -42,12 +54,14 @@ class SFTFile:
             raise ValueError(
                 f"{path} is truncated or corrupt: a checksum does not match. Fetch the file again"
             )
+        _verified.add(state)
         entry = self.catalog.data[0]
         self.detector: str | None = entry.header.name
         self.epoch, self.duration = entry.header.epoch.gpsSeconds, round(1 / entry.header.deltaF, 9)
         self.first = round(entry.header.f0 * self.duration)
         self.stop = self.first + entry.numBins
-        self.span = self.epoch, float(self.catalog.data[self.catalog.length - 1].header.epoch) + self.duration
+        self._starts = np.array([float(each.header.epoch) for each in self.catalog.data])
+        self.span = self.epoch, self._starts[-1] + self.duration
         self.taper = self._taper(entry)
 
     def _taper(self, entry: Any) -> float | None:
@@ -59,22 +73,29 @@ class SFTFile:
             )
         return tapers[kind]
 
+    def starts(self, during: np.ndarray) -> np.ndarray:
+        """The GPS starts of the SFTs that lie wholly within these times."""
+        return self._starts[inside(during, self._starts, self._starts + self.duration)]
+
     def wanted(self, band: Range) -> tuple[int, int]:
         first, stop = spectra.bins_for(band, self.duration)
         return max(first, self.first), min(stop, self.stop)
 
-    def load(self, band: Range, epoch: int) -> list[Spectrum]:
+    def load(self, band: Range, epoch: int, during: np.ndarray) -> list[Spectrum]:
         first, stop = self.wanted(band)
-        with lalsuite("reading SFT files") as (_, lalpulsar):
+        with lalsuite("reading SFT files") as (lal, lalpulsar):
+            starts = self.starts(during)
             try:
+                ends = lal.LIGOTimeGPS(starts[0] - 1e-3), lal.LIGOTimeGPS(starts[-1] + 1e-3)
+                part = lalpulsar.ReturnSFTCatalogTimeslice(self.catalog, *ends)
                 # Ends just above the first and last bin, whichever way LALSuite rounds them.
-                loaded = lalpulsar.LoadSFTs(
-                    self.catalog, (first + 0.2) / self.duration, (stop - 0.8) / self.duration
-                )
+                loaded = lalpulsar.LoadSFTs(part, (first + 0.2) / self.duration, (stop - 0.8) / self.duration)
             except RuntimeError:
                 raise ValueError(f"{self.path} is corrupt, or holds the same data twice") from None
         result = []
         for sft in loaded.data:
+            if float(sft.epoch) not in starts:
+                continue
             start = sft.epoch.gpsSeconds - epoch + sft.epoch.gpsNanoSeconds / 1e9
             if not np.isfinite(bins := np.array(sft.data.data)).all():
                 raise ValueError(f"{self.path} is corrupt: the SFT at GPS {epoch + start:.0f} is not finite")
@@ -82,7 +103,9 @@ class SFTFile:
         return result
 
 
-def to_stream(files: list[SFTFile], band: Range | None, sqrt_sn: float | None) -> Stream:
+def to_stream(
+    files: list[SFTFile], band: Range | None, sqrt_sn: float | None, lines: np.ndarray, during: np.ndarray
+) -> Stream:
     """One detector's files. They may be split in time, in frequency, or both."""
     detector, epoch = files[0].detector or "", min(file.epoch for file in files)
     held = min(f.first / f.duration for f in files), max((f.stop - 1) / f.duration for f in files)
@@ -93,12 +116,13 @@ def to_stream(files: list[SFTFile], band: Range | None, sqrt_sn: float | None) -
             f"which hold {held[0]:.9g} to {held[1]:.9g} Hz"
         )
     files = [file for file in files if np.diff(file.wanted(wanted))[0] > 0]
-    size = sum(file.catalog.length * int(np.diff(file.wanted(wanted))[0]) for file in files)
+    files = [file for file in files if file.starts(during).size]
+    size = sum(len(file.starts(during)) * int(np.diff(file.wanted(wanted))[0]) for file in files)
     check_size(size, f"{detector} from {wanted[0]:g} to {wanted[1]:g} Hz", "Give a narrower band or a region")
 
     by_time: dict[float, list[tuple[Spectrum, SFTFile]]] = defaultdict(list)
     for file in files:
-        for spectrum in file.load(wanted, epoch):
+        for spectrum in file.load(wanted, epoch, during):
             by_time[spectrum.start].append((spectrum, file))
     stitched = [(_stitch(pieces, epoch), pieces[0][1].taper) for pieces in by_time.values()]
     # An SFT of zeros stands for a gap.
@@ -123,7 +147,8 @@ def to_stream(files: list[SFTFile], band: Range | None, sqrt_sn: float | None) -
             f"the {detector} SFTs share no band from {wanted[0]:.9g} to {wanted[1]:.9g} Hz that is "
             f"{EDGE_BINS} bins clear of their edges: give files of one band, or a band that all hold"
         )
-    stream = spectra.to_stream(detector, epoch, whole, (low, high), sqrt_sn)
+    stream = spectra.to_stream(detector, epoch, whole, (low, high), sqrt_sn, lines)
+    stream.held = held
     stream.margin = EDGE_BINS / min(s.duration for s in whole)
     return stream
 

@@ -3,24 +3,43 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import hdf5, series, sft, text
+from .. import checks
+from . import frames, hdf5, series, sft, text
+from .channels import choose, detector_of
 from .series import Series
-from .strain import Strain
+from .strain import SHORT, Strain
 from .stream import check_size
 
 Source = Series | Strain | sft.SFTFile
 _DETECTOR_IN_NAME = re.compile(r"(?<![A-Za-z0-9])(H1|H2|L1|V1|G1|K1)(?![A-Za-z0-9])")
 
 
-def expand(paths: Any) -> list[Any]:
+@dataclass
+class _Keyed:
+    """A series in a dict, whose key may name its detector."""
+
+    key: str
+    series: Any
+
+
+def expand(paths: Any, channel: Any = None) -> list[Any]:
     """A flat list of files and in-memory series."""
+    if isinstance(paths, Mapping):
+        named = {str(key): value for key, value in paths.items()}
+        keys = choose("the dict", list(named), channel if any(len(key) > 2 for key in named) else None)
+        found = [_Keyed(key, item) for key in keys for item in expand(named[key])]
+        if any(isinstance(item.series, Path) for item in found):
+            raise ValueError(
+                "a dict must hold time series: give files as a list, and name them with detectors="
+            )
+        return found
     if isinstance(paths, str | os.PathLike):
         name = os.path.expanduser(os.fspath(paths))
         if os.path.isdir(name):
@@ -30,38 +49,88 @@ def expand(paths: Any) -> list[Any]:
         if not (matches := [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))):
             raise FileNotFoundError(f"no such file: {name}")
         return [Path(match) for match in matches if not os.path.isdir(match)]
-    if isinstance(paths, np.ndarray) or hasattr(paths, "delta_t") or hasattr(paths, "dt"):
+    if (
+        isinstance(paths, np.ndarray)
+        or hasattr(paths, "delta_t")
+        or hasattr(paths, "dt")
+        or hasattr(paths, "delta_f")
+    ):
         return [paths]
     if isinstance(paths, Iterable) and not isinstance(paths, bytes):
-        return [item for part in paths for item in expand(part)]
-    raise ValueError(f"cannot read {paths!r}: give a path, a glob, a time series, or a list of those")
+        return [item for part in paths for item in expand(part, channel)]
+    raise ValueError(f"cannot read {paths!r}: give a path, a glob, a time series, or a list or dict of those")
 
 
-def open_source(item: Any, dt: float | None, start: float) -> Source:
-    if not isinstance(item, Path):
-        return _from_object(item, dt, start)
-    with open(item, "rb") as file:
+def open_sources(item: Any, dt: float | None, start: float, channel: Any) -> list[Source]:
+    """What one file or object holds. `dt` and `start` are for a series without times of its own."""
+    found = (
+        _from_file(item, dt, start, channel) if isinstance(item, Path) else [_from_object(item, dt, start)]
+    )
+    for source in found[:1]:
+        if getattr(source, "own_times", True):
+            if start and abs(start - source.span[0]) > 1e-3:
+                checks.warn(
+                    f"start={start:.15g} is ignored, since some inputs have times of their own: during= selects times"
+                )
+            if dt is not None and abs(getattr(source, "step", 0) / dt - 1) > 1e-3:
+                checks.warn(f"dt={dt:g} is ignored, since some inputs have times of their own")
+    return found
+
+
+def _from_file(path: Path, dt: float | None, start: float, channel: Any) -> list[Any]:
+    with open(path, "rb") as file:
         head = file.read(8)
     if sft.is_sft(head):
-        return sft.SFTFile(item)
+        return [sft.SFTFile(path)]
     if head == hdf5.SIGNATURE:
-        return hdf5.read(item)
-    if head.startswith(b"\x93NUMPY"):
-        try:
-            table = np.load(item, mmap_mode="r", allow_pickle=False)
-        except (ValueError, EOFError) as error:
-            raise ValueError(f"{item} is truncated or corrupt, or holds Python objects: {error}") from None
-        return _from_array(str(item), table, dt, start)
-    columns = text.read_table(item)
+        return hdf5.read(path, channel)
+    if head.startswith(frames.SIGNATURE):
+        return frames.read(path, channel)
+    if not head.startswith(b"\x93NUMPY"):
+        return [_from_text(path, dt, start)]
+    try:
+        table = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"{path} is truncated or corrupt, or holds Python objects: {error}") from None
+    return [_from_array(str(path), table, dt, start)]
+
+
+def _from_text(path: Path, dt: float | None, start: float) -> Source:
+    columns, titles = text.read_table(path)
     values = columns.get("value", columns.get("real"))
     if "imag" in columns:
         values = np.column_stack([columns["real"], columns["imag"]]).view(complex)[:, 0]
     assert values is not None
     if "time" in columns:
         return _with_own_times(
-            series.from_stamps(str(item), columns["time"], values, columns.get("sigma")), dt
+            series.from_stamps(str(path), columns["time"], values, columns.get("sigma")), dt
         )
-    return series.from_columns(str(item), values, dt, start)
+    if not (rate := re.search(r"(\d[\d.]*)\s+samples per second", titles)):
+        return series.from_columns(str(path), values, dt, start)
+
+    # GWOSC's header.
+    step, began = (
+        1 / checks.positive(f"the rate in {path}", rate[1]),
+        re.search(r"starting GPS\s+(\d[\d.]*)", titles),
+    )
+    stated = checks.number(f"the start in {path}", began[1]) if began else start
+    if abs((dt or step) / step - 1) > 1e-9 or (start or stated) != stated:
+        checks.warn(
+            f"dt and start override the header of {path}, which gives dt={step:g} and start={stated:.15g}"
+        )
+    if (length := re.search(r"duration\s+(\d+)", titles)) and len(values) * step < float(
+        length[1]
+    ) - step / 2:
+        checks.warn(
+            f"{path} holds {len(values) * step:g} s of the {length[1]} s that its header states: is it cut short?"
+        )
+    detector = next(iter(_DETECTOR_IN_NAME.findall(titles)), None)
+    if len(values) > SHORT and not np.iscomplexobj(values):
+        check_size(len(values), str(path), "Fetch it as HDF5")
+        return Strain(
+            str(path), start or stated, dt or step, len(values), lambda i, j: values[i:j], detector, False
+        )
+    return replace(series.from_columns(str(path), values, dt or step, start or stated), detector=detector)
 
 
 def _from_array(source: str, table: np.ndarray, dt: float | None, start: float) -> Series:
@@ -80,8 +149,17 @@ def _with_own_times(found: Series, dt: float | None) -> Series:
 
 
 def _from_object(item: Any, dt: float | None, start: float) -> Series:
-    """A gwpy or PyCBC time series, known by its attributes, or a bare array."""
+    """A time series of gwpy, PyCBC or cwinpy, known by its attributes, or a bare array."""
+    if isinstance(item, _Keyed):
+        found = _from_object(item.series, dt, start)
+        return replace(
+            found, source=f"the series {item.key}", detector=detector_of(item.key) or found.detector
+        )
     source = f"the {type(item).__name__}"
+    if hasattr(item, "frequencies") or (hasattr(item, "delta_f") and not hasattr(item, "sample_times")):
+        raise ValueError(
+            f"{source} is a spectrum: give the time series, as from its to_timeseries() or ifft()"
+        )
     if hasattr(item, "delta_t"):
         return series.from_values(source, np.asarray(item), item.delta_t, float(item.start_time))
     if not hasattr(type(item), "dt") and not hasattr(item, "dt"):
@@ -90,13 +168,23 @@ def _from_object(item: Any, dt: float | None, start: float) -> Series:
     def seconds(value: Any) -> Any:
         return value.to_value("s") if hasattr(value, "to_value") else getattr(value, "value", value)
 
-    values = getattr(item, "value", item)
-    if hasattr(item, "dt"):
+    # cwinpy's include_ssb is False also where it is not known, so only a value that was set counts.
+    series.require_barycentred(source, {k.lstrip("_"): v for k, v in vars(item).items()}.get("include_ssb"))
+    values = np.asanyarray(getattr(item, "value", item))
+    # Where times are uneven, gwpy's dt raises AttributeError, and cwinpy's is only the smallest step.
+    if hasattr(item, "dt") and not (
+        hasattr(item, "times") and _has_gaps(seconds(item.times), seconds(item.dt))
+    ):
         found = series.from_values(source, values, seconds(item.dt), seconds(item.t0))
-    else:  # gwpy's dt raises AttributeError where the times are uneven
-        found = series.from_stamps(source, np.asarray(seconds(item.times), float), np.asarray(values))
-    prefix = re.match(r"([A-Z]\d)(:|$)", str(getattr(item, "channel", None) or getattr(item, "name", "")))
-    return replace(found, detector=prefix and prefix[1])  # type: ignore[arg-type]
+    else:
+        sigma = np.asarray(item.stds, float) if getattr(item, "input_stds", False) else None
+        found = series.from_stamps(source, np.asarray(seconds(item.times), float), values, sigma)
+    names = [getattr(item, name, None) for name in ("detector", "channel", "name")]
+    return replace(found, detector=next(filter(None, map(detector_of, names)), None))
+
+
+def _has_gaps(times: Any, step: float) -> bool:
+    return len(times) > 1 and abs(times[-1] - times[0] - (len(times) - 1) * step) > max(1e-3 * step, 2e-6)
 
 
 def by_detector(items: list[Any], sources: list[Source], chosen: list[str] | None) -> dict[str, list[Source]]:

@@ -1,19 +1,21 @@
 """Reducing broadband, coloured strain to the spectra of one band, a block at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from ..checks import Range
 from . import noise, spectra
+from .intervals import inside
 from .series import Series
 from .spectra import Spectrum
 from .stream import Stream, check_size, digest
 
 ATTENUATION = 160.0  # dB; seismic noise is some 100 dB above the noise in the band
 BLOCK = 2**20
+SHORT = 2**22  # a saved series up to this length is read whole, and is searched as it is if it proves white
 PIECE_SECONDS = 1800.0
 
 
@@ -27,6 +29,7 @@ class Strain:
     length: int
     fetch: Callable[[int, int], np.ndarray]
     detector: str | None = None
+    own_times: bool = True
 
     @property
     def span(self) -> Range:
@@ -45,7 +48,9 @@ def from_series(series: Series) -> Strain:
     return Strain(series.source, series.start, series.step, int(index[-1]) + 1, fetch, series.detector)
 
 
-def to_stream(parts: list[Strain], band: Range | None, sqrt_sn: float | None) -> Stream:
+def to_stream(
+    parts: list[Strain], band: Range | None, sqrt_sn: float | None, lines: np.ndarray, during: np.ndarray
+) -> Stream:
     """One detector's strain. Files that follow on from each other are filtered as one."""
     from scipy.fft import fft
     from scipy.signal import firwin, kaiserord
@@ -64,7 +69,8 @@ def to_stream(parts: list[Strain], band: Range | None, sqrt_sn: float | None) ->
             f"the band needed, {low:.9g} to {high:.9g} Hz, is outside {first.source}: 0 to {rate / 2:g} Hz"
         )
     size = int(
-        sum(part.length for part in parts) / rate * (high - low + 2 * spectra.PAD_BINS / PIECE_SECONDS)
+        sum(np.ptp(during.clip(*part.span), axis=1).sum() for part in parts)
+        * (high - low + 2 * spectra.PAD_BINS / PIECE_SECONDS)
     )
     check_size(size, f"{first.source} from {low:g} to {high:g} Hz", "Give a narrower band or a region")
 
@@ -78,7 +84,7 @@ def to_stream(parts: list[Strain], band: Range | None, sqrt_sn: float | None) ->
     longest = max(int(PIECE_SECONDS / step), 4096)
 
     found, identity = [], [digest(epoch, rate, low, high, sqrt_sn)]
-    for begin, stretch in groupby(_blocks(parts, epoch, identity), key=lambda block: block[0]):
+    for begin, stretch in groupby(_blocks(parts, epoch, identity, during), key=lambda block: block[0]):
         start = begin + delay / rate
         for piece in _pieces(_filtered((block for _, block in stretch), taps, stride), longest):
             duration = len(piece) * step
@@ -95,18 +101,18 @@ def to_stream(parts: list[Strain], band: Range | None, sqrt_sn: float | None) ->
             f"{first.source} is empty, constant or too short: this band needs an unbroken stretch of "
             f"{2 * delay / rate + spectra.FEWEST_BINS / (high - low + 2 * pad):.3g} s or more"
         )
-    stream = spectra.to_stream(first.detector or "", epoch, found, (low, high), sqrt_sn)
-    stream.digest = digest(*identity)
+    stream = spectra.to_stream(first.detector or "", epoch, found, (low, high), sqrt_sn, lines)
+    stream.digest, stream.held = digest(*identity, *[lines] * bool(stream.cleaned)), (0, rate / 2)
     if sqrt_sn is not None:
         return stream
     # A spectrum has one level for half an hour, but glitches come and go in seconds.
-    deviation = np.sqrt(noise.variance(stream.samples))
-    keep = np.isfinite(deviation)
-    samples, weights = (stream.samples / deviation)[keep], (stream.weights / deviation)[keep]
-    return replace(stream, times=stream.times[keep], samples=samples, weights=weights)
+    expected = np.sqrt(1 - stream.cleaned) * (1.0 if stream.shape is None else np.maximum(stream.shape, 1e-3))
+    return stream.reweighted(*noise.estimate(first.source, epoch + stream.times, stream.samples / expected))
 
 
-def _blocks(parts: list[Strain], epoch: float, identity: list[bytes]) -> Iterator[tuple[float, np.ndarray]]:
+def _blocks(
+    parts: list[Strain], epoch: float, identity: list[bytes], during: np.ndarray
+) -> Iterator[tuple[float, np.ndarray]]:
     """Blocks with no gap, each with the time at which its unbroken stretch began."""
     began, expected = 0.0, np.nan
     for part in parts:
@@ -114,6 +120,9 @@ def _blocks(parts: list[Strain], epoch: float, identity: list[bytes]) -> Iterato
             block = np.asarray(part.fetch(begin, min(begin + BLOCK, part.length)), float)
             if np.isinf(block).any():
                 raise ValueError(f"{part.source} has an infinite value: mark gaps with NaN")
+            if np.isfinite(during).any():
+                times = part.start + (begin + np.arange(len(block))) * part.step
+                block = np.where(inside(during, times, times + part.step), block, np.nan)
             identity.append(digest(part.start, block))
             good = ~np.isnan(block) & noise.alive(block)
             for i, j in np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2):

@@ -1,17 +1,21 @@
 """Tables of numbers in text files, as people and spreadsheets save them."""
 
-import codecs
 import csv
-import gzip
 import re
-import zlib
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-MAX_BYTES = 2**29
+from .. import decoding
+from .series import could_be_times, refuse_segments
+from .stream import MAX_SAMPLES
+
+HEAD_LINES = 2000
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
 _MISSING = {"", "na", "n/a", "#n/a", "null"}
 _HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"  # a spreadsheet's error is no comment
@@ -36,60 +40,81 @@ _ORDERS = [
 _USUAL = {1: _ORDERS[0], 2: _ORDERS[2], 3: _ORDERS[5], 4: _ORDERS[6]}
 
 
-def read_lines(path: Path) -> list[str]:
-    """The lines of a text file, whatever its compression, encoding and line ends."""
-    with open(path, "rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} is over the limit of {MAX_BYTES >> 20} MB for text: save it as .npy")
-    try:
-        with gzip.open(path) if compressed else open(path, "rb") as file:
-            raw = file.read(MAX_BYTES + 1 if compressed else -1)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ValueError(f"{path} is truncated or corrupt: {error}") from None
-    if len(raw) > MAX_BYTES:
-        raise ValueError(
-            f"{path} unpacks to over the limit of {MAX_BYTES >> 20} MB for text: save it as .npy"
+class Table(NamedTuple):
+    columns: dict[str, np.ndarray]  # by role: some of time, value, real, imag and sigma
+    titles: str  # the lines above the numbers
+
+
+def read_table(path: Path) -> Table:
+    """The head of a long file shows its layout. If NumPy reads the head alike, it gets the rest."""
+    with decoding.opened(path) as file, suppress(ValueError):
+        head = list(islice(iter(lambda: file.readline(2**16), ""), HEAD_LINES))
+        if len(head) == HEAD_LINES:
+            roles, values, lines = _parse(path, decoding.split_lines(path, "".join(head)))
+            body = head[lines[0] - 1 :]
+            options = {
+                "delimiter": next((mark for mark in ";|," if mark in body[0]), None),
+                "comments": None,
+                "ndmin": 2,
+            }
+            if np.array_equal(np.loadtxt(body, **options), values, equal_nan=True):  # type: ignore[call-overload]
+                values = np.loadtxt(chain(body, islice(file, MAX_SAMPLES)), **options)  # type: ignore[call-overload]
+                if _fault(values, columns := dict(zip(roles, values.T, strict=True))) is None:
+                    return Table(columns, "".join(head[: lines[0] - 1]))
+    text = decoding.read_lines(path)
+    roles, values, lines = _parse(path, text)
+    if fault := _fault(values, columns := dict(zip(roles, values.T, strict=True))):
+        raise ValueError(f"{path}, line {lines[fault[0]]}: {fault[1]}")
+    return Table(columns, "\n".join(text[: lines[0] - 1]))
+
+
+def rows_of_numbers(path: Path, text: list[str], most: int) -> dict[int, list[float]]:
+    """By line, the numbers that open each row, up to `most`. Titles are skipped, and words may follow."""
+    lines, rows = _uncommented(text)[0], {}
+    numeric = {n: line for n, line in lines.items() if re.match(r"""[\s"',;|]*[+-]?[.,]?\d""", line)}
+    split = _dialect([re.sub(r"[A-DF-Za-df-z].*", "", line).rstrip('" ') for line in numeric.values()][:200])[
+        0
+    ]
+    header = [split(line) for n, line in lines.items() if n < min(numeric, default=n + 1)]
+    for number, line in lines.items():
+        cells = split(line.lstrip(",;|"))
+        count = next(
+            (i for i, cell in enumerate(cells[:most]) if not _NUMBER.fullmatch(cell)), min(len(cells), most)
         )
-
-    head = raw[:4096]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")  # numbers read the same in every legacy code page
-    if "\0" in text:
-        raise ValueError(f"{path} is corrupt, or in no known format: it is not SFT, HDF5, .npy or text")
-    for odd, plain in [
-        ("\ufeff", ""),
-        ("\u200b", ""),
-        ("\x1a", ""),
-        ("\u2212", "-"),
-        ("\xa0", " "),
-        ("\u202f", " "),
-    ]:
-        text = text.replace(odd, plain)
-    return re.split(r"\r\n?|\n", text)
+        if (
+            count > 1
+            or (rows and split(line) not in header)
+            or (count and len(cells) > 1 and _NUMBER.match(cells[1]))
+        ):
+            rows[number] = cells[:count]
+    if lines and not rows and (numeric or len(header) > 4):
+        raise ValueError(f"{path}, line {min(numeric or lines)}: expected a row of numbers")
+    width = max(map(len, rows.values()), default=0)
+    values = (
+        _numbers(path, {n: cells + [""] * (width - len(cells)) for n, cells in rows.items()}, True)
+        if rows
+        else []
+    )
+    return {number: [x for x in row if np.isfinite(x)] for number, row in zip(rows, values, strict=True)}
 
 
-def read_table(path: Path) -> dict[str, np.ndarray]:
-    """The file's columns by role: some of time, value, real, imag and sigma."""
+def _uncommented(text: list[str]) -> tuple[dict[int, str], str]:
+    """The lines that hold something, by number, and the last comment above them."""
     lines: dict[int, str] = {}
     comment = ""
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in enumerate(text, 1):
         if mark := ("#" in line or "%" in line) and _COMMENT.search(line):
             if not lines and not line[: mark.start()].strip():
                 comment = line.lstrip("#% \t")
             line = line[: mark.start()]
         if line.strip(" \t,;|\"'"):
             lines[number] = line
+    return lines, comment
+
+
+def _parse(path: Path, text: list[str]) -> tuple[list[str], np.ndarray, list[int]]:
+    """Each column's role, the numbers, and the line of each row."""
+    lines, comment = _uncommented(text)
     if not lines:
         raise ValueError(f"{path} is empty: it has no rows of numbers")
 
@@ -107,9 +132,15 @@ def read_table(path: Path) -> dict[str, np.ndarray]:
 
     roles = _roles(path, header, width, next(iter(rows)))
     values = _numbers(path, rows, decimal_comma)
-    table = dict(zip(roles, values.T, strict=True))
-    _check(path, list(rows), values, table)
-    return table
+    refuse_segments(str(path), values)
+    if (
+        width == 2
+        and roles[0] == "time"
+        and "time" not in map(_role, header)
+        and not could_be_times(values[:, 0])
+    ):
+        roles = ["real", "imag"]
+    return roles, values, list(rows)
 
 
 def _dialect(sample: list[str]) -> tuple[Callable[[str], list[str]], bool | None]:
@@ -242,18 +273,17 @@ def _numbers(path: Path, rows: dict[int, list[str]], decimal_comma: bool | None)
     return values
 
 
-def _check(path: Path, lines: list[int], values: np.ndarray, table: dict[str, np.ndarray]) -> None:
+def _fault(values: np.ndarray, table: dict[str, np.ndarray]) -> tuple[int, str] | None:
+    """A row that cannot be right, and why."""
     faults = {"an infinite value (mark gaps with NaN)": np.isinf(values).any(axis=1)}
     if "time" in table:
         faults["no time"] = np.isnan(table["time"])
         order = np.argsort(table["time"], kind="stable")
-        repeated = np.zeros(len(lines), bool)
+        repeated = np.zeros(len(values), bool)
         repeated[order[1:]] = np.diff(table["time"][order]) == 0
         faults["the time of an earlier row, given twice (is the first column time, with all its digits?)"] = (
             repeated
         )
     if "sigma" in table:
         faults["a sigma that is not above zero"] = (table["sigma"] <= 0) & ~np.isnan(values).any(axis=1)
-    for fault, where in faults.items():
-        if where.any():
-            raise ValueError(f"{path}, line {lines[where.argmax()]}: {fault}")
+    return next(((int(where.argmax()), fault) for fault, where in faults.items() if where.any()), None)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import checks
-from .inputs.stream import MAX_SAMPLES
+from .. import checks
+from .stream import MAX_SAMPLES
 
 
 def simulate(

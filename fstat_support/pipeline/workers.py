@@ -9,10 +9,9 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from threading import Event
 from typing import Any
 
-from . import kernels
-from .crew import Crew
 from .job import Job
 from .tally import Tally
 
@@ -24,13 +23,19 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def require_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(
+            f"executor must be a dask.distributed.Client or a concurrent.futures executor, not {executor!r}"
+        )
+
+
 def run(
     job: Job, units: Iterator[int], executor: Any, threads: int, deliver: Callable[[int, Tally], None]
 ) -> None:
-    """Call `deliver` for each unit as it ends. At most two units for each worker are ever in flight."""
+    """Call `deliver` for each unit as it ends. About two units for each worker are in flight."""
     with ExitStack() as stack:
         if executor is None:
-            kernels.load(job.light)  # imports are slow, and Ctrl-C reaches only this thread
             executor = ThreadPoolExecutor(threads, thread_name_prefix="fstat")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
         remote = _Dask if hasattr(executor, "scatter") else _Pool
@@ -61,20 +66,20 @@ def run(
 class _Threads:
     def __init__(self, job: Job, executor: Any, threads: int) -> None:
         self.job, self.executor = job, executor
-        self.crew = Crew(executor, getattr(executor, "_max_workers", None) or threads)
+        self.size, self.stop = getattr(executor, "_max_workers", None) or threads, Event()
 
     def count(self) -> int:
-        return self.crew.size
+        return self.size
 
     def submit(self, unit: int, again: bool) -> Any:
-        return self.executor.submit(self.job.run, unit, self.crew)
+        return self.executor.submit(self.job.run, unit, self.stop)
 
     def result(self, future: Any) -> Tally | None:
         """None if the unit did not find the data, and must be sent again."""
         return future.result()
 
     def close(self, flying: dict[Any, int]) -> None:
-        self.crew.stop.set()
+        self.stop.set()
         wait([future for future in flying if not future.cancel()], timeout=1)
 
 
@@ -119,7 +124,8 @@ class _Dask(_Threads):
         self.sent = 0
 
     def count(self) -> int:
-        return max(sum(self.executor.nthreads().values()), 1)
+        """An adaptive cluster grows only while tasks wait, so a few more are sent than it has threads."""
+        return sum(self.executor.nthreads().values()) + 2
 
     def submit(self, unit: int, again: bool) -> Any:
         if self.remote is None or (again and self.remote.status != "finished"):
@@ -127,9 +133,11 @@ class _Dask(_Threads):
                 raise RuntimeError(
                     f"the cluster lost all its workers {self.sent} times: do they have enough memory?"
                 )
-            self.executor.wait_for_workers(1)
+            # An adaptive cluster starts a worker only for a task, and keeps one that holds a result.
+            (first := self.executor.submit(int, pure=False)).result()
             self.remote = self.executor.scatter(self.job, broadcast=True, hash=False)
             self.sent += 1
+            first.release()
         future = self.executor.submit(Job.run, self.remote, unit, pure=False)
         future.job = self.remote
         return future

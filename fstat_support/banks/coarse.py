@@ -1,0 +1,94 @@
+"""The coarse banks of a semicoherent search, and how they share the mismatch with the fine one.
+
+A coarse bank is a cubic lattice in its segment's own round coordinates. Its rows have the fine bank's
+frequency step, and come in several `phases` of that step, so that a fine row can take one whole.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .tiling import Tiling
+
+# Nanoseconds: to add a segment to a fine template, to count one, for a coarse one, and to place a row in a segment.
+SUM_COST, COUNT_COST, COARSE_COST, ROW_COST = 0.045, 0.3, 4.0, 300.0
+
+
+class CoarseBank(NamedTuple):
+    to_cells: np.ndarray  # takes offsets in spin to units of the lattice's sides
+    anchor: np.ndarray  # a node, as a spin vector
+    phases: int
+
+    def cells(self, spins: np.ndarray) -> np.ndarray:
+        """The whole-number coordinates of the nearest nodes."""
+        return np.rint((spins - self.anchor) @ self.to_cells.T).astype(np.int64)
+
+    def spins(self, cells: np.ndarray) -> np.ndarray:
+        return self.anchor + cells @ np.triu(np.linalg.inv(self.to_cells)).T
+
+
+class Banks(NamedTuple):
+    """All the templates of a search. A coherent one has no coarse banks."""
+
+    tiling: Tiling
+    coarse: list[CoarseBank] = []
+    coarse_mismatch: float = 0.0  # the mean over signals
+    coarse_templates: float = 0.0
+
+
+def two_banks(
+    tile: Callable[[float], Tiling], whiteners: np.ndarray, shares: np.ndarray, mismatch: float
+) -> Banks:
+    """The cheapest banks that together lose no more than `mismatch`.
+
+    `tile` gives the fine tiling for a mismatch. Each segment has a whitener, for offsets in spin, and a
+    share of the SNR^2.
+    """
+    trial, parts = tile(0.6 * mismatch), np.arange(0.2, 0.96, 0.05)
+    costs = []
+    for part in parts:
+        coarsening = np.sqrt(part / 0.6)
+        fine = trial.layout.size[0] / coarsening ** len(trial.layout.axes)
+        coarse = _coarse(trial, coarsening, whiteners, shares, part * mismatch, mismatch)[0]
+        costs.append(fine * (SUM_COST * len(shares) + COUNT_COST) + coarse * COARSE_COST)
+    fine_mismatch = parts[np.argmin(costs)] * mismatch
+    tiling = tile(fine_mismatch)
+    templates, phases, halves, wide = _coarse(tiling, 1.0, whiteners, shares, fine_mismatch, mismatch)
+    banks, middle = [], tiling.region.box().mean(axis=0)
+    for s, whitener in enumerate(whiteners):
+        sides = np.r_[2 * halves[s, 0], np.full(3, 2 * max(halves[:, 1:].max(), 1e-3))]
+        # Shifting each lattice by its own amount makes the segments' errors independent.
+        shift = ((s + 1) * np.sqrt([2, 3, 5, 7]) % 1 - 0.5) * np.r_[True, wide[s]]
+        bank = CoarseBank(whitener / sides[:, None], middle, int(phases[s]))
+        banks.append(bank._replace(anchor=bank.spins(shift)))
+    return Banks(tiling, banks, float(shares @ np.sum(halves**2, axis=1) / 3), templates)
+
+
+def _coarse(
+    tiling: Tiling, coarsening: float, whiteners: np.ndarray, shares: np.ndarray, fine: float, mismatch: float
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """The fewest coarse templates: their number, phases, half sides, and which spindowns need layers.
+
+    The segments' errors are independent, so that with n of them their mean square is within three standard
+    deviations of a third of its worst, and their products with the fine bank's error of zero.
+    """
+    n, layout = 1 / np.sum(shares**2), tiling.layout
+    a, b = min(1, 1 / 3 + 0.9 / np.sqrt(n)), min(1, np.sqrt(3 / n))
+    allowed = ((np.sqrt(b * b * fine + a * (mismatch - fine)) - b * np.sqrt(fine)) / a) ** 2
+    steps = whiteners[:, 0, 0] * layout.step * coarsening
+    radius = np.diff(tiling.region.box(), axis=0)[0] / 2 * np.isin(range(4), layout.axes)
+    extents = (abs(whiteners) @ radius + abs(whiteners @ layout.cell.T).max(axis=2))[:, 1:]
+    tried = np.sqrt(allowed) * np.geomspace(0.05, 1, 48)[:, None, None]
+    halves = np.minimum(extents, tried)
+    spent, options = np.sum(halves**2, axis=2) @ shares, []
+    for limit in np.sqrt(allowed) * np.geomspace(0.3, 1.2, 12):
+        phases = np.ceil(steps / (2 * limit))
+        if (fitting := np.flatnonzero(spent + shares @ (steps / phases / 2) ** 2 <= allowed)).size:
+            wide = extents > tried[fitting[-1]]
+            rows = np.where(wide, extents / tried[fitting[-1]] + 1, 1).prod(axis=1) * phases
+            templates = np.minimum(rows, layout.size[1]).sum() * layout.size[0] / layout.size[1] / coarsening
+            options.append(
+                (templates, phases, np.column_stack([steps / phases / 2, halves[fitting[-1]]]), wide)
+            )
+    return min(options, key=lambda option: option[0])

@@ -1,0 +1,133 @@
+"""The inner loop: a block times the filters of LANES rows, a short FFT in each lane, and its power.
+
+The FFT is radix-4, by decimation in time. The filters are stored in bit-reversed order, so the first pass
+multiplies as it loads, and the last squares as it stores.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .compiling import kernel, step
+from .vector import LANES, convert, load, load_complex, power, store, transpose, turned
+
+WIDE = 2 * LANES  # the numbers in a complex vector
+ROOT_HALF = 0.5**0.5
+
+
+@cache
+def tables(size: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The bit-reversed order of `size` points, and for span s and point j the twiddles at [s + j]."""
+    bits = size.bit_length() - 1
+    order = sum((np.arange(size) >> bit & 1) << (bits - 1 - bit) for bit in range(bits))
+    spans = 2 ** np.repeat(np.arange(bits - 1), 2 ** np.arange(bits - 1))
+    angles = np.r_[0, (np.arange(1, size // 2) - spans) / (4 * spans)]
+    return np.asarray(order), np.exp(-2j * np.pi * angles[:, None] * [2, 1, 3]).astype(dtype)
+
+
+@step
+def _four(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The transform of four points, given in bit-reversed order."""
+    even, odd = a + b, c + d
+    low, high = a - b, turned(c - d)
+    return even + odd, low + high, even - odd, low - high
+
+
+@step
+def _product(filters: np.ndarray, block: np.ndarray, point: int, time: int, size: int) -> Any:
+    """One point of filter times block. Where both are longer than the FFT, the product is folded."""
+    product = load_complex(filters, WIDE * point) * block[np.uint64(time)]
+    beyond = size
+    while beyond < len(block):
+        product = product + load_complex(filters, WIDE * (beyond + point)) * block[np.uint64(beyond + time)]
+        beyond += size
+    return product
+
+
+@step
+def _first_four(filters: np.ndarray, block: np.ndarray, point: int, time: int, size: int) -> Any:
+    return _four(
+        _product(filters, block, point, time, size),
+        _product(filters, block, point + 1, time + size // 2, size),
+        _product(filters, block, point + 2, time + size // 4, size),
+        _product(filters, block, point + 3, time + size // 4 * 3, size),
+    )
+
+
+@step
+def _store_four(work: np.ndarray, point: int, span: int, values: Any) -> None:
+    store(work, WIDE * point, values[0])
+    store(work, WIDE * (point + span), values[1])
+    store(work, WIDE * (point + 2 * span), values[2])
+    store(work, WIDE * (point + 3 * span), values[3])
+
+
+@step
+def _merge(work: np.ndarray, point: int, span: int, twiddles: np.ndarray, j: int) -> Any:
+    """Four points of a transform of 4 * span, from one point in each of four transforms of `span`."""
+    row = np.uint64(span + j)
+    return _four(
+        load_complex(work, WIDE * point),
+        load_complex(work, WIDE * (point + span)) * twiddles[row, 0],
+        load_complex(work, WIDE * (point + 2 * span)) * twiddles[row, 1],
+        load_complex(work, WIDE * (point + 3 * span)) * twiddles[row, 2],
+    )
+
+
+@step
+def _all_but_last_pass(
+    filters: np.ndarray, block: np.ndarray, order: np.ndarray, twiddles: np.ndarray, work: np.ndarray
+) -> None:
+    """Depth first: transforms are merged as soon as four are ready, while they are still in the cache."""
+    size = len(order)
+    radix = 4 if size & 0x55555555 else 8  # so that passes of four make up the rest
+    for point in range(0, size, 8):
+        x, y = (
+            _first_four(filters, block, point, order[point], size),
+            _first_four(filters, block, point + 4, order[point] + size // 8, size),
+        )
+        if radix == 8:
+            z = y[0], (y[1] + turned(y[1])) * ROOT_HALF, turned(y[2]), (turned(y[3]) - y[3]) * ROOT_HALF
+            x, y = (
+                (x[0] + z[0], x[1] + z[1], x[2] + z[2], x[3] + z[3]),
+                (x[0] - z[0], x[1] - z[1], x[2] - z[2], x[3] - z[3]),
+            )
+        _store_four(work, point, 1, x)
+        _store_four(work, point + 4, 1, y)
+        span = radix
+        while 4 * span < size and (point + 8) & (4 * span - 1) == 0:
+            first = point + 8 - 4 * span
+            for j in range(span):
+                _store_four(work, first + j, span, _merge(work, first + j, span, twiddles, j))
+            span *= 4
+
+
+@kernel
+def block_powers(
+    filters: np.ndarray,
+    blocks: np.ndarray,
+    order: np.ndarray,
+    twiddles: np.ndarray,
+    margin: int,
+    work: np.ndarray,
+    powers: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill out[lane] with the sum over the series of |FFT(filter * block)|^2, block after block.
+
+    `blocks` is (block, series, time). Of each FFT, `margin` points at either end are left out.
+    `work` and `powers` are scratch, of one complex and one float32 vector for each point.
+    """
+    size = len(order)
+    span, stride = size // 4, size - 2 * margin
+    for number in range(len(blocks)):
+        for series in range(blocks.shape[1]):
+            _all_but_last_pass(filters, blocks[number, series], order, twiddles, work)
+            for j in range(span):
+                values = _merge(work, j, span, twiddles, j)
+                for k in range(4):
+                    value, at = convert(power(values[k]), np.float32(0)), LANES * (j + k * span)
+                    store(powers, at, value + load(powers, at) if series else value)
+        for j in range(0, stride, LANES):
+            transpose(powers, LANES * (margin + j), out, number * stride + j, out.shape[1])

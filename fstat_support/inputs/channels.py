@@ -1,0 +1,37 @@
+"""Choosing among the channels of a file."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+
+def detector_of(channel: Any) -> str | None:
+    """The detector of a name such as H1:GWOSC-4KHZ_R1_STRAIN."""
+    found = re.match(r"([A-Z]\d)(:|$)", str(channel))
+    return found[1] if found else None
+
+
+def choose(source: Any, names: list[str], channel: Any) -> list[str]:
+    """The channels asked for, or else the one strain channel of each detector. A prefix may be left out."""
+    listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40) or "nothing"
+    if isinstance(channel, Mapping):
+        wanted = {str(key).strip().upper(): str(value) for key, value in channel.items()}
+    else:
+        wanted = (
+            {} if channel is None else {"": channel} if isinstance(channel, str) else dict(enumerate(channel))
+        )  # type: ignore[arg-type]
+    chosen = [
+        name
+        for name in names
+        if any(each == name or (each == name[3:] and key in ("", name[:2])) for key, each in wanted.items())
+    ]
+    if chosen:
+        return chosen
+    if wanted and (
+        not isinstance(channel, Mapping) or {detector_of(name) for name in names} & {*wanted, None}
+    ):
+        raise ValueError(f"{source} has no channel {' or '.join(wanted.values())}: it holds {listed}")
+    chosen = [name for name in names if re.search("strain|hrec|hoft", name, re.I)] or names
+    if not chosen or len({detector_of(name) for name in chosen}) < len(chosen):
+        raise ValueError(f"{source} holds {listed}: choose one with channel= (--channel on the command line)")
+    return chosen

@@ -1,0 +1,1 @@
+"""A search from end to end: units, workers, checkpoints, candidates, results, limits and surveys."""

@@ -1,0 +1,117 @@
+"""Lines and bursts: finding one behind a peak, and taking it out of the samples.
+
+Both are a tone at one detector, in its own time, whose amplitude is steady over stretches that may be as
+long as the data or as short as a sample. A star's signal is no such tone, because of its Doppler shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.phasors import dechirp, partial_sums
+from ..engines.spectrum import Terms, long_transform
+from ..engines.vector import LANES
+from ..inputs.samples import Samples
+from . import sums
+
+WIDE_CELLS = 2**15  # a tone is sought first on the template's own track, and then in so many bins around it
+
+
+class Disturbance(NamedTuple):
+    detector: int
+    rest: Samples  # without it
+
+
+def behind(
+    samples: Samples, spin: np.ndarray, ref_time: float, binned: np.ndarray, height: float
+) -> Disturbance | None:
+    """A tone that feeds this template, and explains more of the data than a signal of 2F `height` would."""
+    part, bins = samples.parts[sums.by_part(samples, binned).argmax()], samples.bins
+    parts = samples.parts[samples.parts["detector"] == part["detector"]]
+    own = np.concatenate([np.arange(start, stop) for start, stop, _, _ in parts])
+    clock, weights = samples.clock[own], samples.weights[own] / samples.weights[own].max()
+    if len(own) < 64:
+        return None
+    span = np.ptp(clock) * (1 + 1e-9)
+    u, undone = (clock - clock.min()) / span - 0.5, np.ones(1)
+    if samples.clock is not samples.times:  # the samples were shifted in frequency at the barycentre
+        undone = dechirp(
+            (samples.times[own] - clock) / 1024, np.array([-2048 * np.pi * samples.frame.f_offset, 0, 0, 0])
+        )
+    terms = Terms(u, (weights * samples.values[own] * undone)[None])
+
+    track = samples.frequencies(spin, ref_time)[
+        (bins.segment == part["segment"]) & (bins.detector == part["detector"])
+    ]
+    centre = np.pi * span * (track.min() + track.max() - 2 * samples.frame.f_offset)
+    narrow = 2 ** int(np.log2(min(3 * np.ptp(track) * span + 64, len(own))))
+    wide = max(narrow, 2 ** int(np.log2(min(WIDE_CELLS, len(own)))))
+    spectrum = long_transform(
+        terms, np.array([centre - np.pi * wide, 0, 0, 0]), np.pi, 2 * wide, complex, 1.0
+    )[0]
+    excess, present = height - samples.dof, sums.joint(samples, binned) - samples.dof
+    for cells in sorted({narrow, wide}):
+        penalty = (
+            2 * np.log(cells) + 8
+        )  # the 2F that the best of so many stretches and tones reaches in noise
+        which = ((u + 0.5) * cells).astype(np.int64)
+        variances = np.bincount(which, weights**2, cells)
+        gain, offset = _best_tone(spectrum[wide - cells : wide + cells], variances)
+        if gain < 1.02 * excess + penalty:
+            continue
+        tone = dechirp(u, np.array([centre + offset, 0, 0, 0]))
+        products = terms.series[0] * tone
+        totals = np.bincount(which, products.real, cells) + 1j * np.bincount(which, products.imag, cells)
+        wave = _steady_stretches(totals, variances, penalty)[which] * weights * (tone * undone).conj()
+        values = samples.values.copy()
+        wave *= 1.0 if samples.shape is None else samples.shape[own]
+        values[own] -= wave if np.iscomplexobj(values) else 2 * wave.real
+        rest = samples.with_values(values)
+        if sums.joint(rest, sums.in_bins(rest, spin[None], ref_time))[0] - samples.dof < 0.8 * present:
+            return Disturbance(int(part["detector"]), rest)
+    return None
+
+
+def _best_tone(spectrum: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
+    """The largest 2F of a tone over a stretch of any length, and its omega0 from the middle of the spectrum."""
+    from scipy.fft import fft, ifft, ifftshift
+
+    cells = len(variances)
+    # The data fills half of the period of a spectrum whose bins are pi apart.
+    series = np.roll(ifft(ifftshift(spectrum)), cells // 2)[:cells].astype(np.complex64)
+    best = (0.0, 0, 1, 0.0)
+    for length in cells >> np.arange(0, cells.bit_length(), 2):
+        # Cutting out a band smears the data by a cell, also into gaps.
+        noise = variances.reshape(-1, length).sum(axis=1) + variances.max() / 4
+        gains = abs(fft(series.reshape(-1, length), 2 * length)) ** 2 / noise[:, None].astype(np.float32)
+        stretch, k = np.unravel_index(gains.argmax(), gains.shape)
+        best = max(
+            best,
+            (float(gains[stretch, k]), int(stretch), length, np.pi * ((k + length) % (2 * length) - length)),
+        )
+    gain, stretch, length, omega = best
+    chosen, u = series[None, stretch * length : (stretch + 1) * length], np.arange(length) / length - 0.5
+    for reach in (np.pi, np.pi / 7, np.pi / 50) if length > 1 else ():
+        tried = omega + np.linspace(-reach, reach, LANES)
+        omega = tried[
+            abs(partial_sums(u, chosen, tried[:, None] * [1, 0, 0, 0], np.array([0, length]))).argmax()
+        ]
+    return gain, omega * cells / length * (length > 1)
+
+
+def _steady_stretches(totals: np.ndarray, variances: np.ndarray, penalty: float) -> np.ndarray:
+    """The amplitude in each cell, from the halvings of time that gain most 2F, less `penalty` for each stretch.
+
+    Each stretch is then fitted in quarters, since its amplitude may drift by a little less than would pay.
+    """
+    result, score, fits = np.zeros(len(totals), complex), np.zeros(len(totals)), []
+    while True:
+        fits.append(totals / np.maximum(variances, 1e-300))
+        gain, finer = 2 * abs(totals * fits[-1]) - penalty, fits[max(len(fits) - 3, 0)]
+        better = (gain > score).repeat(len(finer) // len(gain))
+        result.reshape(len(finer), -1)[better] = finer[better, None]
+        if len(totals) == 1:
+            return result
+        totals, variances, score = (
+            each[::2] + each[1::2] for each in (totals, variances, np.maximum(gain, score))
+        )

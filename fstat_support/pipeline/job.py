@@ -1,0 +1,132 @@
+"""A search as a list of independent units, split in spindown and in frequency."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from ..banks.coarse import Banks
+from ..banks.layout import Rows
+from ..checks import Range
+from ..engines import blocked, paper
+from ..engines.spectrum import Terms, Tile
+from ..inputs.coverage import Coverage
+from ..inputs.samples import Frame
+from . import semicoherent
+from .tally import Keeping, Tally
+
+ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
+MOST_ROWS, ENOUGH_UNITS = 2048, 8  # larger units are faster, but a search should have several
+MOST_FINE_ROWS = 2**15
+WORTH_SHARING = 2e7  # templates
+
+
+class Stopped(Exception):
+    """Raised in a thread whose search has ended."""
+
+
+class Split(NamedTuple):
+    """Unit n takes the rows of group n // pieces, and of their frequencies the piece n % pieces."""
+
+    groups: int
+    pieces: int
+
+    @property
+    def units(self) -> int:
+        return self.groups * self.pieces
+
+
+def choose_split(
+    templates: float, rows: float, longest: float, samples: float, method: str, segments: int = 1
+) -> Split:
+    """Units large enough to repay their long transform, and no larger than the data in memory.
+
+    The split does not depend on the number of workers, so neither does any digit of the result.
+    """
+    if method == "paper":
+        return Split(int(np.ceil(rows / max(2**22 // samples, 1))), 1)
+    pieces = max(int(np.ceil(longest / max(1.1 * 2**19, samples / segments))), 1)
+    length = max(templates / rows / pieces, 1)
+    fewest = np.clip(200 * (1 + samples / length), 400, MOST_ROWS)
+    groups = np.ceil(np.clip(ENOUGH_UNITS / pieces, rows / MOST_ROWS, rows / fewest))
+    if segments > 1:  # a unit's cost follows its coarse rows, of which each serves some segments^2 fine ones
+        groups = np.ceil(rows / min(MOST_FINE_ROWS, 2 * MOST_ROWS * segments**0.5, 2**21 / segments))
+    if groups * pieces % 2 and templates > max(
+        WORTH_SHARING, 100 * samples
+    ):  # two cores then finish together
+        return Split(int(groups) + 1, pieces) if rows >= 64 else Split(int(groups), pieces + 1)
+    return Split(int(groups), pieces)
+
+
+class Windows(NamedTuple):
+    """The templates for which spins @ to_freq lies in one of the (low, high) `ranges`."""
+
+    to_freq: np.ndarray
+    ranges: np.ndarray
+
+
+@dataclass
+class Job:
+    """All that a worker needs to run any unit."""
+
+    segments: list[tuple[Frame, Terms]]
+    coverage: Coverage
+    banks: Banks
+    method: str
+    keeping: Keeping
+    split: Split
+    exclude: list[Range]
+    only: Windows | None = None  # set for a second look at a part of the region
+
+    def run(self, unit: int, stop: Event | None = None) -> Tally:
+        rows, ref_time = self.rows(unit), self.banks.tiling.ref_time
+        if not len(rows.origin):
+            return Tally.empty(self.keeping)
+        if self.banks.coarse:
+            middle = rows.starts @ self.keeping.to_middle / rows.step
+            rows, tiles = semicoherent.scan(self.segments, self.banks.coarse, rows, ref_time, middle)
+        else:
+            ((frame, terms),) = self.segments
+            step = 2 * np.pi * frame.length * rows.step
+            tiles = ENGINES[self.method](terms, frame.omegas(rows.starts, ref_time), rows.counts, step)
+        return Tally.of(rows, _until(stop or Event(), tiles), self.keeping)
+
+    def rows(self, unit: int) -> Rows:
+        """Checkpoints count on the templates of each unit staying the same."""
+        (group, piece), tiling = divmod(unit, self.split.pieces), self.banks.tiling
+        if self.banks.coarse:
+            rows = tiling.slab(group, self.split.groups)
+        else:
+            rows = tiling.rows(*[tiling.n_rows * g // self.split.groups for g in (group, group + 1)])
+        if self.split.pieces > 1 and len(rows.origin):
+            # Cut where the rows have the same frequency in the middle of the data.
+            frame = self.segments[len(self.segments) // 2][0]
+            at = frame.omegas(rows.origin, tiling.ref_time)[:, 0] / (2 * np.pi * frame.length * rows.step)
+            cuts = np.linspace((at + rows.first).min() - 1, (at + rows.stop).max() + 1, self.split.pieces + 1)
+            rows = rows.clipped(np.floor(cuts[piece] - at), np.floor(cuts[piece + 1] - at))
+        if self.only is not None:
+            at = rows.origin @ self.only.to_freq
+            rows = Rows.joined(
+                [rows.clipped(*np.ceil((ends[:, None] - at) / rows.step)) for ends in self.only.ranges]
+            )
+        for low, high in self.exclude:
+            rows = self._without(rows, low, high)
+        return rows
+
+    def _without(self, rows: Rows, low: float, high: float) -> Rows:
+        """Leave out the templates whose signal, at the detector, would ever enter the band."""
+        least, most = self.coverage.at_detectors(rows.origin, self.banks.tiling.ref_time)
+        begin = np.ceil((low - most) / (self.coverage.doppler[1] * rows.step))
+        end = np.floor((high - least) / (self.coverage.doppler[0] * rows.step)) + 1
+        whole = end <= begin
+        below = rows.clipped(rows.first, np.where(whole, rows.stop, begin))
+        return Rows.joined([below, rows.clipped(np.where(whole, rows.stop, end), rows.stop)])
+
+
+def _until(stop: Event, tiles: Iterator[Tile]) -> Iterator[Tile]:
+    for tile in tiles:
+        if stop.is_set():
+            raise Stopped
+        yield tile

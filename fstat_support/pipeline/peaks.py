@@ -1,0 +1,138 @@
+"""From a tally to a list of distinct peaks.
+
+The loudest significant peak is fitted, as a signal or as a disturbance, and taken out of the samples. The
+others are judged on what remains, and the columns that it filled are searched again.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..banks.tiling import Tiling
+from ..engines.vector import LANES
+from ..inputs.samples import Samples
+from . import disturbances, fitting, sums
+from .statistic import SIGNIFICANT, threshold
+from .tally import Keeping, Tally, crowding, ranked
+
+FIRST_NULL = np.pi**2 / 3  # the quadratic mismatch at which the peak in frequency falls to zero
+SIDEBANDS = 4.5 / 86164  # Hz on each side of a signal, over which the Earth's turning spreads it
+MOST_ROUNDS, MOST_RIVALS = 8, 6
+#: `judged` is the 2F left once louder sources are out, and `suspect` the detector of a disturbance, or -1.
+PEAK = np.dtype(
+    [("two_f", float), ("spins", float, 4), ("judged", float), ("start", float, 4), ("suspect", int)]
+)
+
+
+def as_peaks(loud: np.ndarray) -> np.ndarray:
+    peaks = np.empty(len(loud), PEAK)
+    peaks["two_f"] = peaks["judged"] = loud["two_f"]
+    peaks["spins"] = peaks["start"] = loud["spins"]
+    peaks["suspect"] = -1
+    return peaks
+
+
+def summits(loud: np.ndarray, whitener: np.ndarray, mismatch: float) -> np.ndarray:
+    """Whether each template has no earlier one within the width of a peak, or two cells of that mismatch."""
+    from scipy.spatial import KDTree
+
+    tree, keep = KDTree((loud["spins"] - loud["spins"][:1]) @ whitener.T), np.ones(len(loud), bool)
+    keep[tree.query_pairs(np.sqrt(max(FIRST_NULL, 4.1 * mismatch)), output_type="ndarray")[:, 1]] = False
+    return keep
+
+
+@dataclass
+class Pursuit:
+    """The sources found so far, and the samples and the tally without them."""
+
+    rest: Samples
+    tiling: Tiling
+    keeping: Keeping
+    tally: Tally
+    n_templates: int
+    sources: list[np.ndarray] = field(default_factory=list)  # of PEAK
+    removed: int = 0
+
+    def __post_init__(self) -> None:
+        self.notable = threshold(SIGNIFICANT, self.rest.dof, self.n_templates)
+
+    def run(self, most: int, level: float, rescan: Callable[[Samples, np.ndarray], Tally]) -> None:
+        """Take out up to `most` sources, and search again each column that they fill above `level`."""
+        for _ in range(MOST_ROUNDS):
+            before, loud = self.removed, self.tally.loud
+            self._take_out(self.peaks(0)[0], most)
+            if self.removed == before:
+                return
+            columns, dirty = self.keeping.columns(loud), self.tally.floors > level
+            dirty[columns[loud["two_f"] > self.notable]] = True
+            fresh = rescan(self.rest, dirty)
+            loud = np.concatenate(
+                [loud[~dirty[columns]], fresh.loud[dirty[self.keeping.columns(fresh.loud)]]]
+            )
+            floors = np.where(dirty, fresh.floors, self.tally.floors)
+            self.tally = Tally(self.tally.histogram, self.tally.chart, ranked(loud), floors)
+
+    def peaks(self, wanted: int) -> tuple[np.ndarray, float]:
+        """The significant peaks and about `wanted` more, and the 2F above which the tally has no others."""
+        loud = self.tally.loud
+        count = np.count_nonzero(loud["two_f"] > self.notable) + int(12 * wanted * crowding(self.tiling))
+        found = loud[:count][summits(loud[:count], self.tiling.whitener, self.tiling.bank.worst_mismatch)]
+        return as_peaks(found), float(max(self.tally.floors.max(), loud["two_f"][count:].max(initial=0)))
+
+    def _take_out(self, peaks: np.ndarray, most: int) -> None:
+        """Only the best peak of each column is followed. The others wait for the column's next search."""
+        ref_time, middles = self.tiling.ref_time, peaks["spins"] @ self.keeping.to_middle
+        queue = np.unique(self.keeping.columns(peaks), return_index=True)[1]
+        values, known = peaks["judged"], np.zeros(len(peaks), bool)
+        while len(self.sources) < most and self.removed < 2 * most + 16:
+            queue = queue[np.argsort(-values[queue], kind="stable")]
+            if not len(queue := queue[values[queue] > self.notable]):
+                return
+            if not known[queue[0]]:
+                stale = queue[~known[queue]][:LANES]
+                values[stale], known[stale] = (
+                    sums.joint(self.rest, sums.in_bins(self.rest, peaks["spins"][stale], ref_time)),
+                    True,
+                )
+                continue
+            near = np.flatnonzero(abs(middles - middles[queue[0]]) < SIDEBANDS + 8 * self.tiling.layout.step)
+            group = np.r_[queue[0], near[near != queue[0]][: LANES - 1]]
+            before, after, start, suspect = self._remove(peaks["spins"][group])
+            values[group], known[:], known[group] = after, False, True
+            # The source's row is the loudest template that fell with it.
+            dof = self.rest.dof
+            fell = (after - dof < (before - dof) / 2) & (before > self.notable)
+            if (fell := fell & ((after < self.notable) | (after < before / 10) | (suspect < 0))).any():
+                row = peaks[group[(best := np.argmax(before * fell))], None].copy()
+                row["judged"], row["start"], row["suspect"] = (
+                    before[best],
+                    row["spins"] if suspect >= 0 else start,
+                    suspect,
+                )
+                self.sources.append(row)
+
+    def _remove(self, spins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """Remove what lies behind the first template. Returns all their 2F before and after, a start and a suspect."""
+        samples, ref_time = self.rest, self.tiling.ref_time
+        before = sums.joint(samples, binned := sums.in_bins(samples, spins, ref_time))
+        # Antenna patterns and gaps raise sidelobes that can outshine a signal's best template.
+        order, axes = np.argsort(-before, kind="stable"), list(range(self.tiling.region.spindowns + 1))
+        rivals = order[before[order] > 0.9 * self.tiling.bank.c_min * before[0]][:MOST_RIVALS]
+        steps, phases = fitting.directions(samples, ref_time, axes)
+        tops = [fitting.ascend(samples, binned[i], phases, np.zeros(len(axes))) for i in rivals]
+        best = int(np.argmax([height for _, height in tops]))
+        start, (moved, height) = spins[rivals[best]], tops[best]
+        if found := disturbances.behind(samples, spins[0], ref_time, binned[0], height):
+            self.rest = found.rest
+        else:
+            self.rest = fitting.without_signal(
+                samples, fitting.climb(samples, start + moved @ steps, ref_time, axes, 1), ref_time
+            )
+        self.removed += 1
+        return (
+            before,
+            sums.joint(samples, sums.in_bins(self.rest, spins, ref_time)),
+            start,
+            found.detector if found else -1,
+        )

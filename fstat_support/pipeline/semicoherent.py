@@ -1,0 +1,96 @@
+"""The tiles of a unit of fine rows, from tables of each segment's coarse rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..banks.coarse import CoarseBank
+from ..banks.layout import Rows
+from ..engines import blocked, stacking
+from ..engines.spectrum import Terms, Tile
+from ..inputs.samples import Frame
+
+TABLE_SIZE = 2**25  # coarse templates in memory at once
+SHORTEST_PIECE = 8192
+TOLERANCE = (
+    0.03  # on each segment's sqrt(2F) beside the loudest peaks; the coarse bank's own errors are larger
+)
+
+
+class _Segment:
+    """Which coarse row serves each fine row, and from which of its templates on."""
+
+    def __init__(self, frame: Frame, terms: Terms, bank: CoarseBank, rows: Rows, ref_time: float) -> None:
+        cells = bank.cells(rows.starts)
+        self.positions, cells[:, 0] = np.divmod(cells[:, 0], bank.phases)
+        low, high = cells.min(axis=0), cells.max(axis=0)
+        keys = np.ravel_multi_index(tuple((cells - low).T), high - low + 1)
+        _, firsts, self.owners = np.unique(keys, return_index=True, return_inverse=True)
+        self.omegas, self.step = (
+            frame.omegas(bank.spins(cells[firsts]), ref_time),
+            2 * np.pi * frame.length * rows.step,
+        )
+        omegas, counts, _ = self.needed(_Piece(np.arange(len(cells)), 0 * rows.counts, rows.counts))
+        self.spectrum = blocked.Spectrum(terms, omegas, counts, self.step, TOLERANCE)
+
+    def needed(self, piece: "_Piece") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The omegas and counts of the coarse rows, and where each fine row begins when they lie end to end."""
+        owners, begins = self.owners[piece.rows], self.positions[piece.rows] + piece.skipped
+        low, high = np.full(len(self.omegas), begins.max()), np.full(len(self.omegas), begins.min())
+        np.minimum.at(low, owners, begins)
+        np.maximum.at(high, owners, begins + piece.counts)
+        counts = np.maximum(high - low, 0)
+        omegas = self.omegas + low[:, None] * [self.step, 0, 0, 0]
+        return omegas[counts > 0], counts[counts > 0], (np.cumsum(counts) - counts - low)[owners] + begins
+
+
+class _Piece(NamedTuple):
+    """Some templates of some of the unit's rows."""
+
+    rows: np.ndarray
+    skipped: np.ndarray
+    counts: np.ndarray
+
+
+def scan(
+    segments: list[tuple[Frame, Terms]],
+    banks: list[CoarseBank],
+    rows: Rows,
+    ref_time: float,
+    middle: np.ndarray,
+) -> tuple[Rows, Iterator[Tile]]:
+    """The rows cut into pieces whose tables fit in memory, and their tiles.
+
+    `middle` is the frequency of each row's first template at the middle of the data, in steps.
+    """
+    parts = [_Segment(*segment, bank, rows, ref_time) for segment, bank in zip(segments, banks, strict=True)]
+    coarse, length = sum(len(part.omegas) for part in parts), np.ptp(np.r_[middle, middle + rows.counts]) + 2
+    bands = int(np.ceil(length / max(TABLE_SIZE / coarse, SHORTEST_PIECE)))
+    slabs = np.array_split(
+        np.arange(len(middle)), min(int(np.ceil(coarse * length / bands / TABLE_SIZE)), len(middle))
+    )
+    cuts, pieces = middle.min() - 1 + np.linspace(0, length, bands + 1), []
+    for band in range(bands):
+        low, high = np.clip(np.floor(cuts[band : band + 2, None] - middle), 0, rows.counts).astype(np.int64)
+        pieces += [
+            _Piece(own, low[own], (high - low)[own]) for slab in slabs if len(own := slab[(high > low)[slab]])
+        ]
+    which, skipped, counts = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    first = rows.first[which] + skipped
+    return Rows(rows.origin[which], first, first + counts, rows.step), _tiles(parts, pieces)
+
+
+def _tiles(parts: list[_Segment], pieces: list[_Piece]) -> Iterator[Tile]:
+    table, done = np.zeros(0, np.float32), 0
+    for piece in pieces:
+        needs = [part.needed(piece) for part in parts]
+        ends = np.cumsum([0, *[counts.sum() for _, counts, _ in needs]])
+        if len(table) < ends[-1] + stacking.STRIP:
+            table = np.zeros(ends[-1] * 9 // 8 + stacking.STRIP, np.float32)
+        for part, (omegas, counts, _), begin in zip(parts, needs, ends, strict=False):
+            blocked.tabulate(part.spectrum.tiles(omegas, counts), counts, table[begin:])
+        shifts = np.column_stack([begins for _, _, begins in needs]) + ends[:-1]
+        for tile in stacking.scan(table, shifts, piece.counts):
+            yield tile._replace(rows=tile.rows + done)
+        done += len(piece.rows)

@@ -1,0 +1,88 @@
+"""Laying banks on the data's own metric, so that `c_min` holds with gaps and for every polarisation."""
+
+import numpy as np
+
+from .. import checks
+from ..banks.bank import Bank
+from ..banks.coarse import Banks, two_banks
+from ..banks.region import Region
+from ..banks.tiling import Tiling
+from ..inputs.samples import Samples
+from ..phase import polynomial
+
+
+def banks_for(
+    samples: Samples, region: Region, ref_time: float, bank: Bank | None, c_min: float, averaged: bool = False
+) -> Banks:
+    """The templates of a search. `averaged` keeps the promise only on average over polarisations, as 0.1.0 did."""
+    c_min = checks.fraction("c_min", c_min)
+    if len(samples.slices) > 1:
+        if bank is not None:
+            raise ValueError("a search in segments lays its own two banks: give c_min, and no bank")
+        whiteners = np.array([segment.whitener(ref_time) for segment in samples.segments])
+        return two_banks(
+            lambda loss: _on_own_metric(samples, region, ref_time, 1 - loss),
+            whiteners,
+            samples.shares,
+            1 - c_min,
+        )
+    # Unbroken data has the paper's matrix but for terms in 1 / N, and so gets the templates of `tile`.
+    unbroken = is_unbroken(samples)
+    if bank is None and not (unbroken and len(samples) * (1 - c_min) >= 100):
+        return Banks(_on_own_metric(samples, region, ref_time, c_min, averaged))
+    return Banks(Tiling(region, *samples.span, bank, c_min, None, ref_time))
+
+
+def is_unbroken(samples: Samples) -> bool:
+    """Whether this is the paper's case: every sample of a grid, all with the same weight."""
+    full = samples.grid_step is not None and len(samples) == round(samples.span[1] / samples.grid_step)
+    return bool(full and np.ptp(samples.patterns) <= 1e-9 * samples.patterns.max())
+
+
+def warn_of_short_bank(samples: Samples, tiling: Tiling) -> None:
+    """For a bank that the user gave."""
+    own = tiling.layout.worst_mismatch(samples.whitener(tiling.ref_time))
+    promised = max(tiling.layout.worst_mismatch(tiling.whitener), tiling.bank.worst_mismatch)
+    if own > 1.03 * promised and not is_unbroken(samples):
+        checks.warn(
+            f"this bank cannot keep its c_min on this data: gaps or uneven weights raise its worst mismatch "
+            f"from {promised:.3g} to {own:.3g}. With bank=None the search builds one on the data's own metric"
+        )
+
+
+def _on_own_metric(
+    samples: Samples, region: Region, ref_time: float, c_min: float, averaged: bool = False
+) -> Tiling:
+    """The metric is an average over polarisations. It is scaled up, in whole percent, if one falls short."""
+    percent = 100
+    while True:
+        tiling = Tiling(region, *samples.span, None, c_min, samples.fisher * (percent / 100), ref_time)
+        if averaged or len(samples.patterns) == 1:  # then the exact share is never below the quadratic one
+            return tiling
+        if (loss := 1 - least_kept(samples, tiling.layout.furthest, tiling.ref_time)) <= 1 - c_min + 1e-9:
+            return tiling
+        percent = int(np.ceil(percent * loss / (1 - c_min)))
+
+
+def overlaps(
+    samples: Samples, offsets: np.ndarray, ref_time: float, scale: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """For signals that lie `offsets` from a template, the matrices that take their amplitudes to its sums.
+
+    The result is (offset, segment, k, amplitude). `scale` multiplies the signals, by offset and bin.
+    """
+    bins = samples.bins
+    turns = np.exp(1j * polynomial(offsets @ samples.frame.matrix(ref_time).T, bins.u)) * scale
+    ends, size = np.r_[bins.firsts, len(bins.u)], bins.gram.shape[1]
+    sums = [
+        np.einsum("nb,bkl->nkl", turns[:, a:b], bins.gram[a:b]) for a, b in zip(ends, ends[1:], strict=False)
+    ]
+    return np.stack(sums, axis=1).reshape(len(offsets), -1, size, size) @ samples.response
+
+
+def least_kept(samples: Samples, offsets: np.ndarray, ref_time: float) -> float:
+    """The least share of its SNR^2 that a signal of any polarisation keeps, at any of these offsets."""
+    size = len(samples.patterns)
+    whole = np.linalg.qr(samples.response.reshape(-1, size), "r")
+    kept = overlaps(samples, offsets, ref_time).reshape(len(offsets), -1, size) @ np.linalg.inv(whole)
+    return float(np.linalg.svd(kept, compute_uv=False).min() ** 2)
