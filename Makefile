@@ -15,6 +15,7 @@ lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 notebooks: $(READY)
 	"$(BIN)/python" tools/refresh_notebooks.py $(ONLY)

@@ -5,7 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - numpy>=2.2
-  - scipy>=1.15
+  - scipy>=1.15.3
   - numba>=0.61
   - llvmlite>=0.44
   - pyfftw>=0.15

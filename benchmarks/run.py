@@ -11,7 +11,6 @@ import fresh
 import report
 import speed
 import templates
-
 from fstat_support.engines.workers import cores
 
 STORE = report.ROOT / "fstat_support" / "course" / "measured.json"

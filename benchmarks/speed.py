@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
+from fstat_support.driver import _tile_for
 from measure import interleaved, ratio, repeat
 
 import fstat_support as fs
 from fstat_support.course import timing
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
-from fstat_support.driver import _tile_for
 from fstat_support.engines import fft
 from fstat_support.inputs.detector import ephemeris, lalsuite
 

@@ -1,4 +1,4 @@
-"""The command line: `fstat-support bank` and `fstat-support search`."""
+"""The command line. `options` has its flags."""
 
 import argparse
 import os
@@ -6,140 +6,16 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import fstat_support as fs
 
 from . import checks
+from .options import BareSeconds, parser
 
-_SECONDS = {"": 1, "s": 1, "h": 3600, "d": 86400, "yr": 31557600}
-_RANGE: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("LO", "HI")}
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
-
-
-def _seconds(text: str) -> float:
-    try:
-        number = text.rstrip("shdyr")
-        return float(number) * _SECONDS[text[len(number) :]]
-    except (ValueError, KeyError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 86400, 12h, 10d or 300yr") from None
-
-
-def parser() -> argparse.ArgumentParser:
-    whole = _Parser(prog="fstat-support", description="Directed searches for continuous gravitational waves.")
-    whole.add_argument("--version", action="version", version=fs.__version__)
-    commands = whole.add_subparsers(required=True, metavar="COMMAND")
-
-    bank = commands.add_parser(
-        "bank",
-        help="design a bank, and give the count and cost for a region",
-        description="Design a bank. With --freq and --duration, also plan a search of that region.",
-        epilog="example: fstat-support bank --freq 100 101 --age 300yr --duration 10d",
-    )
-    bank.set_defaults(run=_bank)
-    _add_region_and_bank(bank, freq_required=False)
-    group = bank.add_argument_group("plan")
-    group.add_argument(
-        "--duration", type=_seconds, metavar="TIME", help="of the data: seconds, or as in 12h or 10d"
-    )
-    group.add_argument(
-        "--start", type=float, metavar="GPS", help="of the data; needed with --ref-time or --grid-file"
-    )
-    group.add_argument(
-        "--false-alarm", type=float, default=0.01, metavar="P", help="for the whole search (0.01)"
-    )
-    group.add_argument(
-        "--grid-file",
-        type=Path,
-        metavar="FILE",
-        help="write the templates for LALSuite; needs a sky position",
-    )
-
-    search = commands.add_parser(
-        "search",
-        help="search files, and print the candidates",
-        description="Search SFT, HDF5, .npy or text files. The candidates go to stdout, all else to stderr.",
-        epilog="example: fstat-support search '*.sft' --sky 23:23:27.9 58:48:42 --freq 100 100.1 --fdot -1e-9 0",
-    )
-    search.set_defaults(run=_search)
-    search.add_argument("files", nargs="+", metavar="FILE", help="paths or globs")
-    _add_region_and_bank(search, freq_required=True)
-    group = search.add_argument_group("data")
-    group.add_argument(
-        "--detectors", nargs="+", metavar="NAME", help="select detectors, or name one for each file"
-    )
-    group.add_argument("--band", **_RANGE, help="Hz to load (default: what the region needs)")
-    group.add_argument(
-        "--sqrt-sn", nargs="+", type=float, metavar="ASD", help="known noise (default: estimate it)"
-    )
-    group.add_argument("--dt", type=float, help="sampling step of a series without times, in seconds")
-    group.add_argument(
-        "--start", type=float, default=0.0, metavar="GPS", help="start of a series without times (0)"
-    )
-    group.add_argument(
-        "--exclude", **_RANGE, action="append", default=[], help="leave out a line's band; may be repeated"
-    )
-    group = search.add_argument_group("running and results")
-    group.add_argument("--top", type=int, default=100, metavar="N", help="the most candidates to list (100)")
-    group.add_argument(
-        "--out",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="save the result, or its candidates if FILE ends in .csv; may be repeated",
-    )
-    group.add_argument(
-        "--checkpoint", type=Path, metavar="FILE", help="record progress, and continue from it"
-    )
-    group.add_argument("--threads", type=int, metavar="N", help="(default: every core)")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument("--quiet", action="store_true", help="show no progress")
-    return whole
-
-
-def _add_region_and_bank(parser: argparse.ArgumentParser, freq_required: bool) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace output files that exist")
-    group = parser.add_argument_group("region")
-    where = group.add_mutually_exclusive_group()
-    where.add_argument(
-        "--sky",
-        nargs=2,
-        metavar=("RA", "DEC"),
-        help="radians, or h:m:s and d:m:s (default: the paper's model)",
-    )
-    where.add_argument(
-        "--par", type=Path, metavar="FILE", help="take the sky position from a pulsar's .par file"
-    )
-    group.add_argument("--freq", **_RANGE, required=freq_required, help="Hz; offsets for heterodyned data")
-    for name, unit in [("fdot", "Hz/s"), ("fddot", "Hz/s^2"), ("fdddot", "Hz/s^3")]:
-        group.add_argument(f"--{name}", **_RANGE, help=f"{unit} (default: zero)")
-    group.add_argument(
-        "--age", type=_seconds, metavar="TIME", help="bound the spindowns by the star's age, as in 300yr"
-    )
-    group.add_argument("--braking", **_RANGE, help="braking indices for --age (2 7)")
-    group.add_argument(
-        "--ref-time", type=float, metavar="GPS", help="when the ranges hold (default: the middle of the data)"
-    )
-    group = parser.add_argument_group("bank")
-    group.add_argument(
-        "--c-min", type=float, default=0.75, metavar="C", help="least share of SNR^2 kept (0.75)"
-    )
-    group.add_argument(
-        "--spindowns", type=int, metavar="N", help="1, 2 or 3 (default: as many as the region has)"
-    )
-    group.add_argument("--ell", type=int, help="hold the frequency spacing at 2^ELL pi, as the paper does")
-    kind = group.add_mutually_exclusive_group()
-    kind.add_argument(
-        "--exact", action="store_true", help="C is the exact autocovariance, not the quadratic one"
-    )
-    kind.add_argument("--family", choices=["G1", "G2", "G2'"], help="use one of the paper's grids")
+YEAR = 31557600
 
 
 def _region(args: argparse.Namespace) -> Any:
@@ -184,7 +60,16 @@ def _check_outputs(paths: list[Path], inputs: list[Any], overwrite: bool) -> Non
 
 
 def _bank(args: argparse.Namespace) -> None:
-    ranges = args.freq or args.fdot or args.fddot or args.fdddot or args.age or args.duration is not None
+    ranges = (
+        args.freq
+        or args.fdot
+        or args.fddot
+        or args.fdddot
+        or args.age
+        or args.segments
+        or args.budget
+        or args.duration is not None
+    )
     if (ranges or args.grid_file) and (args.freq is None or args.duration is None):
         raise ValueError("a plan needs both --freq and --duration")
     if args.start is None and (args.ref_time is not None or args.grid_file):
@@ -195,50 +80,189 @@ def _bank(args: argparse.Namespace) -> None:
     lines += [f"P{i}              {' '.join(f'{x:14.10f}' for x in row)}" for i, row in enumerate(bank.basis)]
     lines += [f"thickness       {bank.thickness:.4f}", f"mean mismatch   {bank.mean_mismatch:.4f}"]
     if args.grid_file:
+        if args.segments or args.budget:
+            raise ValueError("--grid-file is for a coherent bank: leave out --segments and --budget")
         if not (args.sky or args.par):
             raise ValueError("--grid-file needs --sky or --par")
         _check_outputs([args.grid_file], [args.par], args.overwrite)
         fs.tile(region, args.start, args.duration, bank).write_grid(args.grid_file, args.sky or args.par)  # type: ignore[arg-type]
     if region:
+        options = {
+            "segments": args.segments,
+            "budget": args.budget,
+            "detectors": args.detectors,
+            "duty": args.duty,
+        }
+        if args.segments or args.budget:  # these lay their own banks
+            lines, bank = [], _chosen_bank(args, region)
         lines.append(
-            repr(fs.plan(region, args.start or 0.0, args.duration, bank, false_alarm=args.false_alarm))
+            repr(
+                fs.plan(
+                    region,
+                    args.start or 0.0,
+                    args.duration,
+                    bank,
+                    args.c_min,
+                    false_alarm=args.false_alarm,
+                    **options,
+                )
+            )
         )
     print("\n".join(lines))
 
 
-def _search(args: argparse.Namespace) -> None:
+def _intervals(name: str, uses: list[list[str]] | None) -> Any:
+    """The value for `read` or `search` of an option that takes [DET=]FILE or [DET=]LOW HIGH."""
+    found: dict[str, list[Any]] = {}
+    for use in uses or []:
+        detector, words = "", list(use)
+        while words:
+            if named := re.fullmatch(r"([A-Za-z]\d)=(.+)", words[0]):
+                detector, words[0] = named.groups()
+            is_pair = (
+                len(words) > 1 and re.fullmatch(r"[-+ .\deE]+", words[0]) and not os.path.exists(words[0])
+            )
+            found.setdefault(detector, []).append(
+                checks.interval(name, words[:2]) if is_pair else Path(words[0])
+            )
+            del words[: 2 if is_pair else 1]
+    if "" in found and len(found) > 1:
+        raise ValueError(f"give {name} either for all detectors or for each, not both")
+    return found.get("", found or None)
+
+
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    options = {name: getattr(args, name) for name in ("detectors", "sqrt_sn", "dt", "start")}
+    channel = args.channel[0] if args.channel and len(args.channel) == 1 else args.channel
+    return options | {
+        "channel": channel,
+        "during": _intervals("--during", args.during),
+        "lines": _intervals("--lines", args.lines),
+    }
+
+
+def _searching(args: argparse.Namespace, region: Any) -> dict[str, Any]:
+    options = {
+        name: getattr(args, name) for name in ("c_min", "top", "exclude", "threshold", "rank", "threads")
+    }
+    counted = (
+        args.segments
+        and len(args.segments) == len(args.segments[0]) == 1
+        and re.fullmatch(r" ?-?\d+", args.segments[0][0])
+    )
+    segments = int(args.segments[0][0]) if counted else _intervals("--segments", args.segments)
+    return options | {"bank": _chosen_bank(args, region), "segments": segments, "progress": not args.quiet}
+
+
+def _limiting(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name: getattr(args, name) for name in ("width", "confidence", "distance", "heterodyne", "injections")
+    }
+
+
+def _files(args: argparse.Namespace, outputs: list[Path]) -> list[Any]:
+    """The data's files, once it is clear that no output would replace an input."""
     from .inputs.sources import expand
 
-    region = _region(args)
-    bank, files = _chosen_bank(args, region), expand(args.files)
-    _check_outputs(args.out, [*files, args.par, args.checkpoint], args.overwrite)
-    wanted = {"band": args.band} if args.band else {"region": region}
-    data = fs.read(
-        files,
-        args.sky or args.par,
-        args.detectors,
-        sqrt_sn=args.sqrt_sn,
-        dt=args.dt,
-        start=args.start,
-        **wanted,
+    files, given = expand(args.files), vars(args)
+    lists = [
+        Path(word.partition("=")[2] or word)
+        for name in ("during", "lines", "segments")
+        for use in given.get(name) or []
+        for word in use
+    ]
+    _check_outputs(
+        outputs,
+        [*files, *lists, *map(given.get, ("par", "checkpoint", "result"))],
+        given.get("overwrite", False),
     )
-    with ExitStack() as stack:
-        client = None
-        if args.scheduler:
-            client = stack.enter_context(
-                checks.extra("distributed", "cluster", "--scheduler").Client(args.scheduler, timeout=10)
-            )
-        options = {"threads": args.threads, "checkpoint": args.checkpoint, "exclude": args.exclude}
-        result = fs.search(
-            data, region, bank, args.c_min, args.top, executor=client, progress=not args.quiet, **options
-        )
+    return files
+
+
+def _cluster(args: argparse.Namespace) -> AbstractContextManager[Any]:
+    if not args.scheduler:
+        return nullcontext()
+    return checks.extra("distributed", "cluster", "--scheduler").Client(args.scheduler, timeout=10)
+
+
+def _show(args: argparse.Namespace, found: Any) -> None:
+    from .pipeline.result import candidates_as_text
+
+    print(
+        candidates_as_text(
+            found, args.top if args.threshold is None else len(found.candidates), args.details
+        ),
+        flush=True,
+    )
+
+
+def _search(args: argparse.Namespace) -> None:
+    region, files = _region(args), _files(args, args.out)
+    options, wanted = _searching(args, region), {"band": args.band} if args.band else {"region": region}
+    data = fs.read(files, args.sky or args.par, **_reading(args), **wanted)
+    with _cluster(args) as client:
+        result = fs.search(data, region, executor=client, checkpoint=args.checkpoint, **options)
     if not args.quiet:
         print(f"searched {result.n_templates:,} templates in {data}", file=sys.stderr)
     try:
         for path in args.out:
-            (result.to_csv if path.suffix.lower() == ".csv" else result.save)(path)
+            result.to_csv(path, details=args.details) if path.suffix.lower() == ".csv" else result.save(path)
     finally:  # a failed save must not cost the table too
-        print(result._text(args.top), flush=True)
+        _show(args, result)
+
+
+def _searched(args: argparse.Namespace, outputs: list[Path]) -> tuple[Any, Any]:
+    """A saved result, and the data read for its sky position and region."""
+    from .pipeline.result import read_result
+
+    result, files = read_result(args.result), _files(args, outputs)
+    wanted = {"band": args.band} if args.band else {"region": result.region}
+    return fs.read(files, result.inputs["sky"], **_reading(args), **wanted), result
+
+
+def _follow_up(args: argparse.Namespace) -> None:
+    data, result = _searched(args, [])
+    for index in args.index:
+        closer = fs.follow_up(data, result, index)
+        print(f"row {index}: {closer if args.ref_time is None else closer.at(args.ref_time)}", flush=True)
+
+
+def _upper_limit(args: argparse.Namespace) -> None:
+    from .pipeline.tables import as_text
+
+    limits = fs.upper_limit(
+        *_searched(args, args.out), age=args.age, progress=not args.quiet, **_limiting(args)
+    )
+    print(as_text(*limits.cells(len(limits.table))), flush=True)
+    for path in args.out:
+        limits.to_csv(path)
+
+
+def _survey(args: argparse.Namespace) -> None:
+    region, files = _region(args), _files(args, [*args.out, *filter(None, [args.limits_out])])
+    options = _reading(args) | _searching(args, region) | _limiting(args)
+    with _cluster(args) as client:
+        found = fs.survey(
+            files, args.sky or args.par, region, args.folder, part=args.part, executor=client, **options
+        )
+    _show(args, found)
+    for path in args.out:
+        found.to_csv(path, details=args.details)
+    if args.limits_out:
+        found.limits.to_csv(args.limits_out)
+    if not args.quiet:
+        print(f"the limits and the follow-ups are in {args.folder / 'report.html'}", file=sys.stderr)
+    if found.failed:
+        raise ValueError(f"{len(found.failed)} bands failed: the report gives each cause")
+
+
+COMMANDS = {
+    "bank": _bank,
+    "search": _search,
+    "follow-up": _follow_up,
+    "upper-limit": _upper_limit,
+    "survey": _survey,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -251,19 +275,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     def report(kind: str, message: object) -> None:
         print(f"fstat-support: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
+    age = getattr(args, "age", None)
+    doubt = (
+        isinstance(age, BareSeconds)
+        and age < YEAR
+        and f"--age {age:g} has no unit, so it is in seconds: for years, give {age:g}yr"
+    )
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: report("warning", message)
         try:
-            args.run(args)
+            COMMANDS[args.command](args)
         except BrokenPipeError:  # the reader, such as head, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except Exception as error:  # the package's own errors explain themselves; others need their type
-            report("error", error if isinstance(error, ValueError | OSError | ImportError) else repr(error))
+            cause = error if isinstance(error, ValueError | OSError | ImportError) else repr(error)
+            report("error", f"{doubt}. As it is, {cause}" if doubt else cause)
             return 1
         except KeyboardInterrupt:
-            report(
-                "error",
-                "interrupted" + "; the same command continues" * bool(getattr(args, "checkpoint", None)),
-            )
+            kept = args.command == "survey" or getattr(args, "checkpoint", None)
+            report("error", "interrupted" + "; the same command continues" * bool(kept))
             return 130
+    if doubt:
+        report("warning", doubt)
     return 0

@@ -199,7 +199,8 @@ def survey_figure(survey: Survey, shown: bool = True) -> Figure:
     freq, noise = broken(survey.noise)
     top.plot(freq - origin, noise, lw=0.9)
     top.set(ylabel=r"$\sqrt{S_n}$ (Hz$^{-1/2}$)", yscale="log")
-    _loudest(middle, *broken(survey.loudest), survey, origin)
+    freq, two_f = broken(survey.loudest)
+    _loudest(middle, freq, two_f, survey, origin)
     _limits(bottom, survey.limits, "h0", origin)
     middle.set_xlabel("")
     return figure

@@ -65,7 +65,9 @@ def survey_page(survey: Survey) -> str:
     sections["Settings"] = _words(words | {"fstat_support": survey.manifest["version"]})
 
     title = f"Survey of {low:.10g} to {high:.10g} Hz"
-    summary = f"{survey.caption.splitlines()[0]}. Significant candidates: {significant}, of which lines or bursts: {flagged}."
+    summary = (
+        f"{survey.caption.splitlines()[0]}. {significant} significant, {flagged} of them lines or bursts."
+    )
     body = "".join(f"<h2>{name}</h2><section>{content}</section>\n" for name, content in sections.items())
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

@@ -18,13 +18,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=[True, False], ids=["plain", "compiled"])
-def light(request, monkeypatch):
-    """Runs a test with each set of kernels, whatever the size of its search."""
-    monkeypatch.setattr("fstat_support.engines.job.Job.light", request.param)
-    return request.param
-
-
 @pytest.fixture
 def o1_files(public_data):
     return sorted((public_data / "o1-pulsar8").glob("fine-*.txt.gz"))

@@ -1,4 +1,4 @@
-"""Both engines, with the plain and the compiled kernels, against the direct sum at every template."""
+"""Both engines against the direct sum at every template."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fstat_support as fs
-from fstat_support.engines import fft, job
+from fstat_support.pipeline import job
 
 BANKS = [
     None,
@@ -16,9 +16,6 @@ BANKS = [
     fs.design_bank(ell=1),
 ]
 BANKS += [fs.paper_grid(family, ell) for family in ("G1", "G2", "G2'") for ell in range(4)]
-
-
-pytestmark = pytest.mark.usefixtures("light")
 
 
 def make_data(n, snr=10.0, gaps=False, is_complex=False):
@@ -80,12 +77,6 @@ def test_many_batches_and_blocks(bank):
     check_every_template(data, fs.Region((0.1, 0.9), spindown(data, 3000)), bank, 2500)
 
 
-def test_a_pyfftw_that_compiled_code_cannot_call(monkeypatch):
-    monkeypatch.setattr(fft, "nogil_address", lambda: None)
-    data = make_data(2**12)
-    check_every_template(data, fs.Region((0.1, 0.9), spindown(data, 1000)), sample=2500)
-
-
 def test_data_so_faint_that_2f_underflows_still_gives_candidates():
     data = fs.Data.from_array(fs.simulate(512, 0.5, seed=1) * 1e-30, 0.5, sqrt_sn=1.0)
     result = fs.search(data, fs.Region((0.1, 0.9), spindown(data, 60)))
@@ -123,7 +114,7 @@ def test_reference_time_far_from_the_data_and_a_range_of_zero_width():
 def test_splitting_in_frequency_neither_drops_nor_repeats(monkeypatch):
     data = make_data(1024)
     region = fs.Region((0.2, 0.4), spindown(data, 200), ref_time=data.start)
-    monkeypatch.setattr("fstat_support.driver.choose_split", lambda *_: job.Split(3, 7))
+    monkeypatch.setattr("fstat_support.pipeline.driver.choose_split", lambda *_: job.Split(3, 7))
     found = check_every_template(data, region).candidates
     listed = fs.tile(region, data.start, data.duration).points()
     assert sorted(zip(found["freq"], found["fdot"], strict=True)) == sorted(map(tuple, listed))
@@ -131,7 +122,7 @@ def test_splitting_in_frequency_neither_drops_nor_repeats(monkeypatch):
 
 @pytest.mark.parametrize("snr", [10, 300])
 def test_the_largest_unit_keeps_the_tolerance(snr, monkeypatch):
-    monkeypatch.setattr("fstat_support.driver.choose_split", lambda *_: job.Split(1, 1))
+    monkeypatch.setattr("fstat_support.pipeline.driver.choose_split", lambda *_: job.Split(1, 1))
     data = make_data(2**14, snr)
     region = fs.Region((0.28, 0.32), spindown(data, 10.1 * job.MOST_ROWS))
     found = check_every_template(data, region, sample=2000).candidates

@@ -1,83 +1,94 @@
 """The compiled kernels and the transforms, each against plain NumPy."""
 
 import numpy as np
-import pyfftw
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import fstat_support as fs
-from fstat_support.banks.layout import Rows
-from fstat_support.engines import fft, inner, kernels, phasors, spectrum
-from fstat_support.engines.crew import Crew
-from fstat_support.engines.tally import Collector, Keeping
+from fstat_support.engines import blocked, butterflies, counting, phasors, stacking
+from fstat_support.engines.spectrum import Terms, long_transform
+from fstat_support.engines.vector import LANES
 
-SINGLE = np.dtype(np.complex64)
-PRECISIONS = st.sampled_from([np.complex64, np.complex128])
+PRECISIONS = st.sampled_from([np.dtype(np.complex64), np.dtype(np.complex128)])
 
 
 def noise(seed, *shape):
     return np.random.default_rng(seed).standard_normal((*shape, 2)) @ [1, 1j]
 
 
-@given(PRECISIONS, st.integers(1, 2), st.integers(1, 3), st.integers(0, 8), st.integers(0, 6))
-def test_products_are_folded_and_leave_the_rest_alone(dtype, series, fold, vectors, begin):
-    blocks, filters = noise(1, 4, series, 128 * fold).astype(dtype), noise(2, 3, 128 * fold).astype(dtype)
-    tasks, ends = np.random.default_rng(3).integers(0, [3, 4], (7, 2)), 8 * vectors if fold == 1 else 64
-    out = np.full((4, series, 128), 7, dtype)
-    expected = out.copy()
-    for slot, (row, block) in zip(expected, tasks[begin:], strict=False):
-        written = np.r_[:ends, 128 - ends : 128]
-        slot[:, written] = (blocks[block] * filters[row]).reshape(series, fold, 128).sum(axis=1)[:, written]
-    inner.multiply(kernels.Products(blocks, filters, tasks, ends), begin, out)
-    np.testing.assert_allclose(out, expected, rtol=0, atol=30 * np.finfo(dtype).eps)
+def plain_phasors(u, omegas):
+    return np.exp(-1j * omegas @ u ** np.arange(1, 5)[:, None])
 
 
-def tally_of(sums, columns=1, light=False):
-    """The tally of one row whose template i has the frequency i + 1/2."""
-    n = sums.shape[1]
-    rows = Rows(np.array([[0.5, 0, 0, 0]]), np.array([0]), np.array([n]), 1.0)
-    keeping = Keeping(np.linspace(0, n, columns + 1), np.array([-1.0, 1.0]), 10, peaks_only=False)
-    collector = Collector(rows, keeping, Crew())
-    collector.add_row(0, sums, light)
-    return collector.finish()
+@given(PRECISIONS, st.integers(5, 11), st.integers(1, 2), st.integers(1, 3), st.sampled_from([0, 8]))
+def test_block_powers_are_those_of_numpys_fft(dtype, bits, series, fold, margin):
+    size, real = 2**bits, np.finfo(dtype).dtype
+    filters, blocks = noise(1, fold, size, LANES), noise(2, 3, series, fold, size).astype(dtype)
+    order, twiddles = butterflies.tables(size, dtype)
+    packed = np.stack([filters.real, filters.imag], axis=2)[:, order].astype(real).reshape(-1, 2, LANES)
+    scratch, out = (
+        (np.empty((size, 2, LANES), real), np.empty((size, LANES), "f")),
+        np.empty((LANES, 3 * (size - 2 * margin)), "f"),
+    )
+    butterflies.block_powers(
+        packed.copy(), blocks.reshape(3, series, -1), order, twiddles, margin, *scratch, out
+    )
+    expected = np.sum(abs(np.fft.fft(np.einsum("ftl,bkft->lbkt", filters, blocks))) ** 2, axis=2)
+    np.testing.assert_allclose(
+        out, expected[..., margin : size - margin].reshape(LANES, -1), 1e-6, 5e-6 * expected.mean()
+    )
+
+
+def counted(values, starts, counts, columns, bins=(0.0, 2.0), keep=3):
+    """Row r begins a third of a column after row r - 1, and the heaps' columns are twice as wide."""
+    places, rows = np.zeros(len(values), counting.PLACE), np.arange(len(values))
+    places["count"], places["line"], places["column"], places["pitch"] = (
+        counts,
+        rows % 2,
+        rows / 3 + 1e-4,
+        columns / max(counts),
+    )
+    places["heap"], places["heap_pitch"] = places["column"] / 2, places["pitch"] / 2
+    outputs = (
+        np.zeros(50, np.int64),
+        np.full((2, columns), -1, "f"),
+        np.full((-(-columns // 2), keep), -1, counting.HIT),
+    )
+    counting.count(rows, np.array(starts), values.copy(), places, bins, *outputs)
+    return places, *outputs
 
 
 @given(
-    PRECISIONS, st.integers(1, 2), st.integers(1, 9000), st.sampled_from([1, 4, 20]), st.sampled_from([1, 5])
+    st.integers(0, 10**6),
+    st.integers(1, 400),
+    st.sampled_from([1, 7, 90]),
+    st.sampled_from([1, 4, 20]),
+    st.sampled_from([(0.0, 2.0), (6.0, 4.0)]),
 )
-def test_a_row_of_any_length_is_counted_mapped_and_ranked(light, dtype, series, width, scale, columns):
-    sums = np.round(noise(width, series, width * columns) * scale) / 2  # so 2F is exact, and often on an edge
-    two_f, tally = np.sum(sums.real**2 + sums.imag**2, axis=0), tally_of(sums.astype(dtype), columns, light)
-    bins = np.minimum(two_f // 2, 49).astype(int)
-    np.testing.assert_array_equal(tally.histogram, np.bincount(bins, minlength=50))
-    np.testing.assert_array_equal(tally.chart[0], two_f.reshape(columns, width).max(axis=1))
-    np.testing.assert_array_equal(tally.loud[:, 0], np.sort(two_f)[::-1][:10])
-    np.testing.assert_array_equal(tally.loud[:, 0], two_f[tally.loud[:, 1].astype(int)])
+def test_a_tile_is_counted_mapped_and_ranked(seed, vectors, columns, scale, bins):
+    rng, width = np.random.default_rng(seed), vectors * LANES
+    values = np.round(rng.exponential(scale, (5, width)) * 4).astype("f") / 4  # so that many lie on an edge
+    starts, counts = rng.integers(-width - 9, width, 5), rng.integers(1, 2 * width, 5)
+    places, histogram, chart, heaps = counted(values, starts, counts, columns, bins)
 
-
-@given(st.integers(0, 10**6), st.integers(1, 2), st.booleans(), st.sampled_from([0.3, 9.1, 700.7]))
-def test_both_sets_of_kernels_keep_the_same_peaks(seed, series, peaks_only, per_column):
-    rng, edges = np.random.default_rng(seed), np.arange(41.0)
-    rows = Rows(rng.uniform(0, 3, (3, 4)), np.zeros(3, int), np.full(3, 2000), 1 / per_column)
-    low = rng.integers(0, 100, 7)
-    tasks = np.column_stack([rng.integers(0, 3, 7), low, low, rng.integers(low + 1, 249), np.arange(7) * 256])
-    sums, tallies = noise(seed, 3, 3, series, 256).astype(SINGLE), []
-    for light in (True, False):
-
-        def step(begin, counts, light=light):
-            kernels.load(light).collect(sums[begin // 3], tasks, begin, counts)
-            return begin + 3
-
-        collector = Collector(rows, Keeping(edges, edges[:4], 5, peaks_only), Crew())
-        collector.gather(np.arange(3), len(tasks), sums[0].size, step)
-        tallies.append(collector.finish())
-    np.testing.assert_equal(*map(vars, tallies))
+    index = starts[:, None] + np.arange(width)
+    row, at = np.nonzero((index >= 0) & (index < counts[:, None]))
+    two_f, place, expected = values[row, at], places[row], np.full(chart.shape, -1.0)
+    np.testing.assert_array_equal(
+        histogram, np.bincount(np.clip((two_f - bins[0]) // bins[1], 0, 49).astype(int), minlength=50)
+    )
+    column = np.minimum(place["column"] + index[row, at] * place["pitch"], columns - 1).astype(int)
+    np.maximum.at(expected, (place["line"], column), two_f)
+    np.testing.assert_array_equal(chart, expected)
+    for number, heap in enumerate(heaps):
+        hits = heap[heap["row"] >= 0]
+        np.testing.assert_array_equal(np.sort(hits["two_f"]), np.sort(two_f[column // 2 == number])[-3:])
+        np.testing.assert_array_equal(values[hits["row"], hits["index"] - starts[hits["row"]]], hits["two_f"])
 
 
 @pytest.mark.parametrize("two_f", [*range(1, 35, 2), 1e30])
 def test_no_counter_overflows_when_every_template_is_in_one_bin(two_f):
-    histogram = tally_of(np.full((1, 70001), np.sqrt(two_f), SINGLE)).histogram
+    histogram = counted(np.full((1, 70016), two_f, "f"), [0], [70001], 1)[1]
     assert histogram[int(min(two_f // 2, 49))] == abs(histogram).sum() == 70001
 
 
@@ -85,59 +96,62 @@ def test_no_counter_overflows_when_every_template_is_in_one_bin(two_f):
     ("n", "length", "count"),
     [(2**17, 2**18, 2**17 + 77), (2**18, 2**17, 2**18 + 5), (70001, 3**11, 90001), (99999, 2 * 5**7, 9)],
 )
-def test_the_long_transform_in_two_stages_is_the_plain_one(n, length, count, light):
-    x = fs.simulate(n, 1.0, seed=n)
-    x[n // 7 : n // 5] = np.nan
-    data, omega = fs.Data.from_array(x, 1.0, sqrt_sn=1.0), np.array([-40.0, 900, 70, 0])
-    terms = (
-        np.sqrt(2) * data._samples * data._patterns[0] * np.exp(-1j * np.polyval([*omega[::-1], 0], data._u))
-    )
-    folded = np.zeros(length, complex)
-    np.add.at(folded, np.rint(data._times).astype(int) % length, terms)
-    spacing = 2 * np.pi * 2 * data._reach / length
-    assert spectrum.grid_length(data, spacing, count) == length
-    for dtype, tolerance in [(SINGLE, 1e-5), (np.dtype(complex), 1e-11)]:
-        found = spectrum.long_transform(data, omega, spacing, count, dtype, light)
+def test_the_long_transform_in_two_stages_is_the_plain_one(n, length, count):
+    index, omega = np.r_[: n // 7, n // 5 : n] - n // 2, np.array([-40.0, 900, 70, 0])
+    terms, folded = Terms(index / n, noise(n, 1, len(index)).real / n**0.5, 1 / n), np.zeros(length, complex)
+    np.add.at(folded, index % length, np.sqrt(2) * terms.series[0] * plain_phasors(terms.u, omega))
+    assert terms.grid_length(spacing := 2 * np.pi * n / length, count) == length
+    for dtype, tolerance in [(np.complex64, 1e-5), (complex, 1e-11)]:
+        found = long_transform(terms, omega, spacing, count, dtype)
         assert found.dtype == dtype
         np.testing.assert_allclose(found[0], np.resize(np.fft.fft(folded), count), rtol=0, atol=tolerance)
 
 
-def test_compiled_code_can_run_a_plan_unless_pyfftw_has_no_header(monkeypatch, tmp_path):
-    assert fft.Batch((2, 1, 128), SINGLE, light=False).entry
-    monkeypatch.setattr(pyfftw, "__file__", str(tmp_path / "__init__.py"))
-    assert fft.nogil_address.__wrapped__() is None
-    (tmp_path / "pyfftw.pxd").write_text("\ncdef class FFTW:\n    cdef int execute_nogil(self, int flags)\n")
-    assert fft.nogil_address.__wrapped__() is None
-
-
-@pytest.mark.parametrize("use", [{"compiled": True}, {}, {"inverse": True}], ids=str)
-def test_the_stored_wisdom_fits_the_engines_batches(use):
-    pyfftw.forget_wisdom()
-    if pyfftw.export_wisdom()[1].splitlines()[0] != fft.WISDOM.read_bytes().splitlines()[0]:
-        pytest.skip("the wisdom is for another build of FFTW")
-    for series, size in [(1, 256), (1, 2048), (2, 2048), (2, 4096)]:
-        shape = fft.batch(series, size, SINGLE, False, **use).input.shape
-        work = fft.Batch(shape, SINGLE, False, use.get("inverse", False))
-        flags = ["FFTW_MEASURE", "FFTW_WISDOM_ONLY"]  # raises if there is none
-        plan = pyfftw.FFTW(work.input, work.output, direction=work._plan.direction, flags=flags)
-        assert plan.input_shape == shape
-
-
-@pytest.mark.parametrize("keep", [None, 0, 300, 3000])
-def test_lost_or_damaged_wisdom_only_costs_time(keep, monkeypatch, tmp_path):
-    if keep is not None:
-        (tmp_path / "wisdom").write_bytes(fft.WISDOM.read_bytes()[:keep] + b"\xff")
-    monkeypatch.setattr(fft, "WISDOM", tmp_path / "wisdom")
-    pyfftw.forget_wisdom()
-    work = fft.Batch((4, 1, 2048), SINGLE, light=False)
-    work.input[:] = x = noise(0, 4, 1, 2048)
-    work.execute()
-    np.testing.assert_allclose(work.output, np.fft.fft(x), rtol=0, atol=1e-4)
-
-
 def test_phasors_match_the_exponential():
-    u = np.linspace(-0.5, 0.5, 100001)
-    assert (
-        abs(phasors.dechirp(u, [9, -4, 3, 2]) - np.exp(-1j * (9 * u - 4 * u**2 + 3 * u**3 + 2 * u**4))).max()
-        < 1e-13
+    u, omega = np.linspace(-0.5, 0.5, 100001), np.array([9.0, -4, 3, 2])
+    assert abs(phasors.dechirp(u, omega) - plain_phasors(u, omega)).max() < 1e-13
+
+
+@given(
+    PRECISIONS, st.integers(1, 2), st.integers(1, 40), st.lists(st.integers(0, 1500), min_size=2, max_size=5)
+)
+def test_partial_sums_are_the_plain_ones(dtype, series, points, edges):
+    u, terms, edges = np.linspace(-0.5, 0.5, 1500), noise(3, series, 1500).astype(dtype), np.sort(edges)
+    omegas = noise(4, points, 4).real * 1e4
+    running = np.cumsum(
+        np.pad(plain_phasors(u, omegas)[..., None] * terms.T, [(0, 0), (1, 0), (0, 0)]), axis=1
     )
+    tolerance = 1e-4 if dtype == np.complex64 else 1e-9
+    np.testing.assert_allclose(
+        phasors.partial_sums(u, terms, omegas, edges), np.diff(running[:, edges], axis=1), 0, tolerance
+    )
+
+
+@given(st.integers(0, 10**6), st.integers(1, 150), st.integers(1, 9), st.sampled_from([5, 300, 5000]))
+def test_stacked_rows_are_sums_of_shifted_ones(seed, rows, segments, longest):
+    rng = np.random.default_rng(seed)
+    coarse, shifts = rng.integers(0, 99, 9000).astype("f"), rng.integers(0, 3000, (rows, segments))
+    counts = rng.integers(1, longest, rows)
+    expected = [
+        coarse[own[:, None] + np.arange(count)].sum(axis=0) for own, count in zip(shifts, counts, strict=True)
+    ]
+    np.testing.assert_array_equal(
+        blocked.tabulate(stacking.scan(coarse, shifts, counts), counts), np.concatenate(expected)
+    )
+
+
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 2),
+    st.integers(1, 70),
+    st.sampled_from([0.2, 3.0, 11.0]),
+    st.sampled_from([0, 30, 3000]),
+)
+def test_the_engine_takes_plain_arrays_and_any_rows(seed, series, rows, step, spread):
+    rng = np.random.default_rng(seed)
+    u, omegas = np.sort(rng.uniform(-0.5, 0.5, 300)), rng.uniform(-spread, spread, (rows, 4))
+    terms = Terms(u, noise(seed, series, 300) / 300**0.5)
+    found, picked = blocked.two_f(terms, omegas, 700, step), [0, 1, 350, 699]
+    every = omegas[:, None] + np.outer(picked, [step, 0, 0, 0])
+    expected = 2 * np.sum(abs(plain_phasors(u, every) @ terms.series.T) ** 2, axis=-1)
+    np.testing.assert_allclose(found[:, picked], expected, rtol=1e-4, atol=1e-3)

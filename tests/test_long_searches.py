@@ -16,8 +16,7 @@ import numpy as np
 import pytest
 
 import fstat_support as fs
-from fstat_support import archive, checkpoint
-from fstat_support.engines import job, workers
+from fstat_support.pipeline import archive, checkpoint, job, workers
 
 SETUP = """
 import fstat_support as fs
@@ -36,7 +35,7 @@ def unbroken():
 def assert_same(result, expected):
     for name, value in vars(expected).items():
         np.testing.assert_equal(
-            *[v._describe() if name == "bank" else v for v in (getattr(result, name), value)], name
+            *[v.describe() if name == "bank" else v for v in (getattr(result, name), value)], name
         )
 
 
@@ -94,7 +93,7 @@ def test_newer_damaged_and_foreign_files_are_refused(tmp_path, unbroken):
     with open(path, "rb") as file:
         meta, arrays = archive.unpack(file)
     for content, cause in [
-        (archive.pack({**meta, "format_version": 2}, arrays), "version 2, from a newer"),
+        (archive.pack({**meta, "format_version": 3}, arrays), "version 3, from a newer"),
         (raw[: len(raw) // 2], "truncated"),
         (raw[:3000] + b"x" + raw[3001:], "corrupt"),
         (b"", "not a saved result"),
@@ -166,7 +165,7 @@ def test_another_searchs_checkpoint_is_refused_and_untouched(tmp_path):
         (own, {"c_min": 0.7500001}, "other settings"),
         (own, {"top": 7}, "other settings"),
         (own, {"exclude": [(0.3, 0.301)]}, "other settings"),
-        (own.replace(checkpoint.MAGIC + b"1", checkpoint.MAGIC + b"2"), {}, "newer version"),
+        (own.replace(checkpoint.MAGIC + b"2", checkpoint.MAGIC + b"3"), {}, "newer version"),
         (b"my notes", {}, "not a checkpoint"),
     ]:
         path.write_bytes(content)
@@ -178,18 +177,22 @@ def test_another_searchs_checkpoint_is_refused_and_untouched(tmp_path):
 def test_ctrl_c_stops_the_threads_inside_their_units(monkeypatch):
     ended, run = [], job.Job.run
 
-    def interrupted(self, unit, crew):
+    def interrupted(self, unit, stop):
         if unit == 0:
-            os.kill(os.getpid(), signal.SIGINT)
-        crew.stop.wait(60)
+            signal.raise_signal(signal.SIGINT)
+        stop.wait(20)
         try:
-            ended.append(run(self, unit, crew))
+            ended.append(run(self, unit, stop))
         except Exception as error:
             ended.append(type(error).__name__)
 
     monkeypatch.setattr(job.Job, "run", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        fs.search(DATA, REGION, threads=2)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fs.search(DATA, REGION, threads=2)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     wait_until(lambda: not any(thread.name.startswith("fstat") for thread in threading.enumerate()))
     assert ended in (["Stopped"], ["Stopped"] * 2)
 
@@ -201,18 +204,6 @@ def test_threads_and_processes_give_the_same_digits(unbroken):
             assert_same(fs.search(DATA, REGION, executor=pool), unbroken)
 
 
-@pytest.mark.parametrize("cluster", [True, False])
-def test_idle_threads_help_with_a_unit_and_change_no_digit(cluster, light, monkeypatch):
-    region, finish, threads = fs.Region((0.1, 0.5), (-9e-7, 0)), job.Collector.finish, []
-    expected = fs.search(DATA, region, threads=1, cluster=cluster)
-    monkeypatch.setattr(
-        job.Collector, "finish", lambda self: (threads.append(len(self.counts)), finish(self))[1]
-    )
-    for _ in range(5):
-        assert_same(fs.search(DATA, region, threads=5, cluster=cluster), expected)
-    assert max(threads) > 1
-
-
 def test_a_remote_worker_gets_the_data_once_and_few_units_fly(unbroken, monkeypatch):
     class Remote:
         """One worker that shares no files with us."""
@@ -220,7 +211,7 @@ def test_a_remote_worker_gets_the_data_once_and_few_units_fly(unbroken, monkeypa
         _max_workers, sent, flying, most = 1, 0, 0, 0
 
         def submit(self, function, path, unit, payload):
-            self.sent += payload is not None
+            self.sent += payload is not None and payload.only is None
             self.flying += 1
             self.most = max(self.most, self.flying)
             future = Future()
@@ -250,7 +241,9 @@ def test_dask_survives_killed_workers(unbroken, monkeypatch, victims):
                 os.kill(pid, signal.SIGKILL)
 
     monkeypatch.setattr(checkpoint.Progress, "add", add_and_kill)
-    monkeypatch.setattr(Client, "scatter", lambda *a, **k: (scattered.append(1), scatter(*a, **k))[1])
+    monkeypatch.setattr(
+        Client, "scatter", lambda *a, **k: (scattered.extend([1] * (a[1].only is None)), scatter(*a, **k))[1]
+    )
     options = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
@@ -262,6 +255,18 @@ def test_dask_survives_killed_workers(unbroken, monkeypatch, victims):
         assert_same(fs.search(DATA, REGION, executor=client), unbroken)
         assert pids[0] not in client.run(os.getpid).values()
     assert (len(scattered) == 1) == (victims == 1)
+
+
+def test_an_adaptive_cluster_without_workers_is_woken(unbroken):
+    from distributed import Client, LocalCluster
+
+    with LocalCluster(
+        host="127.0.0.1", dashboard_address="127.0.0.1:0", n_workers=0, threads_per_worker=1
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        with Client(cluster) as client:
+            assert not client.nthreads()
+            assert_same(fs.search(DATA, REGION, executor=client), unbroken)
 
 
 def test_allocations_do_not_grow_with_the_templates(unbroken):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import fstat_support as fs
+from fstat_support.pipeline.templates import is_unbroken
 
 N = 2**16
 
@@ -52,7 +53,7 @@ def test_glitches_do_not_hide_a_signal():
 def test_stationary_noise_gets_one_level_and_a_signal_does_not_raise_it():
     x = fs.simulate(4096, 1, 0.3, 0, 40, seed=1)
     estimated, known = fs.Data.from_array(x + 50, 1), fs.Data.from_array(x, 1, sqrt_sn=1)
-    assert estimated._unbroken
+    assert is_unbroken(estimated.samples)
     assert fs.two_f(estimated, 0.3) == pytest.approx(fs.two_f(known, 0.3), rel=0.06)
 
 

@@ -21,7 +21,7 @@ def python(code, cwd, **environment):
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
@@ -74,7 +74,7 @@ def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, 
         target = f"git+{source.as_uri()}"
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([*pip, "--target", site, target], check=True, capture_output=True)
-    for name in ("../bin/fstat-support", "course/measured.json", "engines/blocks.wisdom"):
+    for name in ("../bin/fstat-support", "course/measured.json"):
         assert (site / "fstat_support" / name).exists()
 
     # The git route has no folder that numba can write to, even as root: each is under a plain file.
@@ -85,8 +85,6 @@ def test_an_installed_copy_searches_outside_the_checkout(root, tmp_path, route, 
         environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(cache / "x"))
     extras = ["lal", "lalpulsar", "h5py", "distributed", "pooch"]
     without_extras = f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
-    if route == "git":
-        readme_example = f"from fstat_support.engines import job; job.Job.light = False\n{readme_example}"
     ending = "print(fs.__file__, round(result.candidates['freq'][0], 4))"
     assert python(without_extras + readme_example + ending, tmp_path, **environment).endswith(
         f"{site}/fstat_support/__init__.py 0.31\n"
@@ -98,9 +96,36 @@ def test_the_numerical_layers_import_no_plotting_or_lalsuite(tmp_path):
     assert not {"matplotlib", "ipywidgets", "lal", "h5py", "pyfftw"} & set(python(code, tmp_path).split())
 
 
-def test_a_small_search_waits_for_no_compiler(tmp_path, readme_example):
-    modules = python(f"{readme_example}import sys; print(*sys.modules)", tmp_path).split()
-    assert "fstat_support.followup" in modules and not {"numba", "llvmlite", "pyfftw"} & set(modules)
+def test_an_edit_in_any_engine_file_recompiles_and_says_so(root, tmp_path, readme_example):
+    """The histogram's size is a constant of one file, and LANES of another."""
+    shutil.copytree(root / "fstat_support", tmp_path / "fstat_support")
+    code = f"import sys; sys.stderr = sys.stdout\n{readme_example}print(len(result.histogram), result.histogram[-1] > 0)"
+    python(code, tmp_path)
+    assert "compiling" not in (before := python(code, tmp_path)) and "50 " in before.splitlines()[-1]
+    for name, old, new in [
+        ("counting", "HISTOGRAM_BINS = 50", "HISTOGRAM_BINS = 20"),
+        ("vector", "LANES = 16", "LANES = 8"),
+    ]:
+        path = tmp_path / "fstat_support" / "engines" / f"{name}.py"
+        path.write_text(path.read_text().replace(old, new))
+    after = python(code, tmp_path).splitlines()
+    assert "compiling" in after[0] and after[-1] == "20 True"
+    assert after[4].split()[:3] == before.splitlines()[3].split()[:3]
+
+
+@pytest.mark.parametrize("features", [None, "+avx,+avx2,+fma"], ids=["generic", "avx2"])
+def test_the_kernels_are_right_on_other_processors(root, features, tmp_path):
+    from llvmlite.binding import get_host_cpu_features
+
+    if features and not get_host_cpu_features().get("avx2"):
+        pytest.skip("this processor has no AVX2")
+    processor = {"NUMBA_CPU_NAME": "haswell" if features else "generic", "NUMBA_CPU_FEATURES": features or ""}
+    python(
+        "import pytest; exit(pytest.main(['-q', 'tests/test_kernels.py']))",
+        root,
+        NUMBA_CACHE_DIR=str(tmp_path),
+        **processor,
+    )
 
 
 def test_the_reference_lists_every_public_name(root):

@@ -193,7 +193,7 @@ def test_merged_single_split_and_oddly_named_files_read_alike(tmp_path):
     odd = shutil.copy(merged, tmp_path / "run [1]; é*.dat")
     assert len(singles) == 12
     forms = [merged, singles[::-1], tmp_path / "singles" / "*.sft", halves, odd]
-    assert len({fs.read(form, CAS_A, band=(49.9, 50.1))._fingerprint for form in forms}) == 1
+    assert len({fs.read(form, CAS_A, band=(49.9, 50.1)).provenance["fingerprint"] for form in forms}) == 1
 
 
 def test_only_the_band_needed_is_loaded(plain):

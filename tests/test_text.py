@@ -61,8 +61,8 @@ def test_every_dialect_reads_alike(
     rows = [*body(columns, *dialect, quote), "", "  ", "# a remark"]
     random.shuffle(rows)
     content = end.join([*titles, *[dialect[0].join(NAMES[:columns])] * header, *rows]).encode(encoding)
-    expected = read(tmp_path, "\n".join(body(columns)))._fingerprint
-    assert read(tmp_path, gzip.compress(content) if zipped else content)._fingerprint == expected
+    expected = read(tmp_path, "\n".join(body(columns))).provenance["fingerprint"]
+    assert read(tmp_path, gzip.compress(content) if zipped else content).provenance["fingerprint"] == expected
 
 
 def test_a_clean_file_gives_the_right_2f(tmp_path):
@@ -89,7 +89,7 @@ def test_a_clean_file_gives_the_right_2f(tmp_path):
 def test_spreadsheet_habits(tmp_path, content, expected):
     (path := tmp_path / "a.csv").write_text(content, encoding="utf-8")
     np.testing.assert_equal(
-        read_table(path), {name: np.array(values, float) for name, values in expected.items()}
+        read_table(path).columns, {name: np.array(values, float) for name, values in expected.items()}
     )
 
 
@@ -99,7 +99,7 @@ def test_spreadsheet_habits(tmp_path, content, expected):
         ("", "empty"),
         ("just words\nand more", "no known format"),
         (b"\x00\x01\x02\xff" * 99, "no known format"),
-        (gzip.compress(b"1 2\n" * 999)[:-9], "truncated"),
+        (gzip.compress(b"1 2\n" * 999, mtime=0)[:-9], "truncated"),
         ("1 2 3\n2 x 3\n3 2 3", "line 2: 'x' is not a number"),
         ("1 oops 3\n2 2 3\n3 2 3", "line 1: 'oops'"),
         ("1 2 3\n2 2 3\n3 2", "line 3: 2 columns"),

@@ -63,19 +63,14 @@ class Region:
             raise ValueError(f"braking indices must be above 1, not braking={braking}")
         orders = range(1, checks.whole("spindowns", spindowns, 1, 3) + 1)
         ranges = {NAMES[k]: _aged_range(k, freq, age, braking) for k in orders}
-        return cls(freq, ref_time=ref_time, **ranges)._aged(age, braking)
+        return cls.restore({"freq": freq, "ref_time": ref_time, **ranges, "age": age, "braking": braking})
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Region":
         """The region that `dataclasses.asdict` gave."""
-        ranges = {name: value for name, value in saved.items() if name not in ("age", "braking")}
-        return cls(**ranges)._aged(saved["age"], saved["braking"])
-
-    def _aged(self, age: float | None, braking: Range | None) -> "Region":
-        """Mark a new box as the one around the spindowns of such a star."""
-        object.__setattr__(self, "age", age)
-        object.__setattr__(self, "braking", braking and tuple(braking))
-        return self
+        region = cls(**{name: value for name, value in saved.items() if name not in ("age", "braking")})
+        vars(region).update(age=saved["age"], braking=saved["braking"] and tuple(saved["braking"]))
+        return region
 
     @property
     def spindowns(self) -> int:

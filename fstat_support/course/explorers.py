@@ -9,7 +9,7 @@ import fstat_support as fs
 
 from ..banks import paper_grids as grids
 from ..banks.covariance import contour
-from ..engines import chirps
+from ..engines import blocked, chirps
 from ..inputs.detector import track
 from ..pipeline.planning import duration_in_words
 from ..plots import BLUE, GREY, ORANGE, SKY, VERMILION, new_figure
@@ -157,9 +157,9 @@ def straightening() -> Explorer:
 def short_filter() -> Explorer:
     def draw(omega1: float, taper: str) -> Figure:
         omega, size = np.array([0.0, omega1, 0, 0]), 2048
-        shape = chirps.design_taper(abs(omega), np.pi, chirps.SINGLE_SHARPNESS)
+        shape = chirps.design_taper(abs(omega), np.pi, blocked.sharpness())
         shape = shape if taper == "smooth" else shape._replace(width=0.0)
-        chirp = chirps.filters(omega[None], shape, np.pi, size, np.dtype(complex), light=True)[0]
+        chirp = chirps.Window(shape, np.pi, size).filter(omega, np.dtype(complex))
         spectrum = np.fft.fftshift(abs(np.fft.fft(chirp)))
         figure, (left, right) = _panels(2, 9.5)
         left.axvspan(-0.5, 0.5, color=SKY, alpha=0.2, lw=0)

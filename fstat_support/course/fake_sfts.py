@@ -24,9 +24,11 @@ def write_sfts(
     seed: int = 1,
     duration: int = 1800,
     line: tuple[float, float] | None = None,
+    tones: Sequence[tuple[float, float, float, float]] = (),
 ) -> Path:
     """Write one merged file. `signal` has sky, ref_time, freq, h0, cosi, psi and phi0, and may have
-    spindowns. `line` is the frequency and amplitude of a sinusoid in the detector."""
+    spindowns. `line` is the frequency and amplitude of a sinusoid in the detector. `tones` are more of
+    those, each followed by the GPS times between which SFTs that hold it begin."""
     with lalsuite("simulating SFTs") as (lal, lalpulsar):
         stamps = lalpulsar.CreateMultiLIGOTimeGPSVector(1)
         stamps.data[0] = lalpulsar.CreateTimestampVector(len(starts))
@@ -53,13 +55,22 @@ def write_sfts(
             doppler.refTime = lal.LIGOTimeGPS(signal["ref_time"])
             doppler.fkdot[:4] = [signal.get(name, 0.0) for name in NAMES]
         sfts = lalpulsar.CWMakeFakeMultiData(0, None, sources, setup, ephemeris())[0].data[0]
-        if line:
-            for sft, start in zip(sfts.data, starts, strict=True):
-                cycles = (line[0] - sft.f0) * duration - np.arange(sft.data.length)
-                phase = np.pi * cycles + 2 * np.pi * (line[0] * (start - starts[0]) % 1)
-                sft.data.data += (line[1] * duration / 2 * np.sinc(cycles) * np.exp(1j * phase)).astype(
-                    np.complex64
-                )
+        for sft, start in zip(sfts.data, starts, strict=True):
+            for freq, amplitude, first, last in [*tones, *([(*line, -np.inf, np.inf)] if line else [])]:
+                if first <= start < last:
+                    cycles = (freq - sft.f0) * duration - np.arange(sft.data.length)
+                    phase = np.pi * cycles + 2 * np.pi * (freq * (start - starts[0]) % 1)
+                    bins = amplitude * duration / 2 * np.sinc(cycles) * np.exp(1j * phase)
+                    sft.data.data += bins.astype(np.complex64)
         path = Path(folder) / f"{detector}-{starts[0]}.sft"
         lalpulsar.WriteSFTVector2NamedFile(sfts, str(path), "rectangular", 0.0, "simulated")
     return path
+
+
+def locked(start: int, days: float, duty: float, rng: np.random.Generator) -> list[int]:
+    """The starts of 1800 s SFTs from a detector that keeps its lock for ten hours on average."""
+    running, starts = True, []
+    for time in range(start, start + int(days * 86400) - 1799, 1800):
+        starts += [time] * running
+        running = bool(rng.random() < (1 - 0.05 * (duty < 1) if running else 0.05 * duty / (1 - duty)))
+    return starts

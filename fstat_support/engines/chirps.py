@@ -102,7 +102,7 @@ def choose_scheme(omegas: np.ndarray, counts: np.ndarray, step: float, sharpness
         margin = (int(taper.reach / step) // (LANES // 2) + 1) * (LANES // 2)
         for size in max(2 ** (2 * margin + margin // 2).bit_length(), 64) * 2 ** np.arange(4):
             points = np.ceil(length / (size - 2 * margin) + 0.5) * size
-            each_row = points * (FFT_COST.get(size, 1.5) + FOLD_COST * (fold - 1)) + length * COUNT_COST
+            each_row = points * (FFT_COST.get(int(size), 1.5) + FOLD_COST * (fold - 1)) + length * COUNT_COST
             cost = lanes * (LANES * (each_row + size * fold * FILTER_COST) + LANES_OVERHEAD)
             cost += len(firsts) * (BATCH_OVERHEAD + points * fold * BATCH_COST)
             if best is None or cost < best[0]:

@@ -18,7 +18,7 @@ HIT = np.dtype([("two_f", "f8"), ("row", "i8"), ("index", "i8")])
 
 @step
 def _bin(value: float, low: float, scale: float) -> int:
-    return int(min(max((np.float32(value) - low) * scale, 0), HISTOGRAM_BINS - 1))
+    return int(min(max(float((value - low) * scale), 0.0), HISTOGRAM_BINS - 1.0))
 
 
 @step

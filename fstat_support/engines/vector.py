@@ -121,14 +121,8 @@ def _lanewise(name: str) -> Callable[[_Writer], Any]:
     return write
 
 
-for _function, _name in [
-    ("add",) * 2,
-    ("sub",) * 2,
-    ("mul",) * 2,
-    ("and_",) * 2,
-    ("lshift", "shl"),
-    ("rshift", "lshr"),
-]:
+_LLVM_NAMES = {"add": "add", "sub": "sub", "mul": "mul", "and_": "and_", "lshift": "shl", "rshift": "lshr"}
+for _function, _name in _LLVM_NAMES.items():
     _define(getattr(operator, _function), _common, _lanewise(_name))
 
 

@@ -15,22 +15,17 @@ def choose(source: Any, names: list[str], channel: Any) -> list[str]:
     """The channels asked for, or else the one strain channel of each detector. A prefix may be left out."""
     listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40) or "nothing"
     if isinstance(channel, Mapping):
-        wanted = {str(key).strip().upper(): str(value) for key, value in channel.items()}
+        wanted = [
+            str(name) if detector_of(name) else f"{str(key).upper()}:{name}" for key, name in channel.items()
+        ]
     else:
-        wanted = (
-            {} if channel is None else {"": channel} if isinstance(channel, str) else dict(enumerate(channel))
-        )  # type: ignore[arg-type]
-    chosen = [
-        name
-        for name in names
-        if any(each == name or (each == name[3:] and key in ("", name[:2])) for key, each in wanted.items())
-    ]
-    if chosen:
+        wanted = [] if channel is None else [channel] if isinstance(channel, str) else list(map(str, channel))
+    if chosen := [name for name in names if name in wanted or name.partition(":")[2] in wanted]:
         return chosen
-    if wanted and (
-        not isinstance(channel, Mapping) or {detector_of(name) for name in names} & {*wanted, None}
-    ):
-        raise ValueError(f"{source} has no channel {' or '.join(wanted.values())}: it holds {listed}")
+    # A name for one detector leaves the files of another to the default.
+    own = {detector_of(name) for name in names}
+    if any(detector_of(name) in own | {None} or None in own for name in wanted):
+        raise ValueError(f"{source} has no channel {' or '.join(wanted)}: it holds {listed}")
     chosen = [name for name in names if re.search("strain|hrec|hoft", name, re.I)] or names
     if not chosen or len({detector_of(name) for name in chosen}) < len(chosen):
         raise ValueError(f"{source} holds {listed}: choose one with channel= (--channel on the command line)")

@@ -59,7 +59,8 @@ class Coverage:
         outside = (low > self.band[1] + slack) | (high < self.band[0] - slack)
         if not self.periodic and outside.any():
             raise ValueError(
-                f"freq={spins[outside][0, 0]:.9g} is outside the data's band, {self.band[0]:.9g} to {self.band[1]:.9g} Hz"
+                f"freq={spins[outside][0, 0]:.9g} is outside the data's band, "
+                f"{self.band[0]:.9g} to {self.band[1]:.9g} Hz"
             )
 
 

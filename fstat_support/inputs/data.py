@@ -128,7 +128,8 @@ def _combine(streams: list[Stream], sky: tuple[float, float] | None) -> tuple[Sa
         )
     periodic = sky is None and all(stream.periodic for stream in streams)
     grid_step = first.grid_step if sky is None and len(streams) == 1 else None
-    epoch, views, rates = first.epoch if grid_step else start + duration / 2, [], []
+    epoch, views = first.epoch if grid_step else start + duration / 2, []
+    rates: list[float] = []
     for stream in streams:
         times = clock = stream.times + (stream.epoch - epoch)
         values, response = stream.samples, stream.weights[None]

@@ -100,7 +100,7 @@ class Samples:
     def with_values(self, values: np.ndarray) -> "Samples":
         other = copy.copy(self)
         other.values = values
-        for stale in ("terms", "addends"):
+        for stale in ("terms", "addends", "_apart"):
             vars(other).pop(stale, None)
         return other
 
@@ -116,11 +116,13 @@ class Samples:
         power = np.sum((self.response / abs(self.response).max()) ** 2, axis=(1, 2))
         return power / power.sum()
 
-    @cached_property
+    @property
     def segments(self) -> list["Samples"]:
         """Each segment alone, in a frame of its own."""
-        if len(self.response) == 1:
-            return [self]
+        return [self] if len(self.response) == 1 else self._apart
+
+    @cached_property
+    def _apart(self) -> list["Samples"]:
         return [self._segment(number, own) for number, own in enumerate(self.slices)]
 
     def _segment(self, number: int, own: slice) -> "Samples":

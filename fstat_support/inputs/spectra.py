@@ -25,6 +25,7 @@ class Spectrum(NamedTuple):
     first: int
     bins: np.ndarray
     taper: float = 0.0  # the share of the time that a Tukey window tapers: 0 for none, 1 for Hann
+    median_bins: int = MEDIAN_BINS
 
 
 def bins_for(band: Range, duration: float, pad: int = PAD_BINS) -> tuple[int, int]:
@@ -62,6 +63,32 @@ def _running_median(power: np.ndarray, width: int) -> np.ndarray:
 
     half = width // 2
     return np.pad(median_filter(power, width)[half : len(power) - half], half, mode="edge")
+
+
+def _levels(bins: np.ndarray) -> np.ndarray:
+    """The logarithm of the median power in each run of MEDIAN_BINS."""
+    runs = abs(bins[: len(bins) // MEDIAN_BINS * MEDIAN_BINS].reshape(-1, MEDIAN_BINS)) ** 2
+    return np.log(np.median(runs, axis=1) + 1e-300)
+
+
+def leaks(plain: Spectrum, windowed: Spectrum) -> bool:
+    """Whether, without a window, the skirts of a line stand well above the noise somewhere."""
+    return bool(np.any(_levels(plain.bins) - _levels(windowed.bins) > 1))
+
+
+def widest_median(spectrum: Spectrum) -> int:
+    """The widest running median that agrees with the usual one, within the scatter of that."""
+    power, best = abs(spectrum.bins) ** 2, MEDIAN_BINS
+    narrow, scatter = _levels(spectrum.bins), np.sqrt((1 + spectrum.taper) / MEDIAN_BINS) / np.log(2)
+    for width in (401, 1601, 6401):
+        if len(power) < width / 2:
+            break
+        wide = _running_median(power, min(width, (len(power) - 1) | 1))[MEDIAN_BINS // 2 :: MEDIAN_BINS]
+        misfit = (narrow - np.log(wide[: len(narrow)] + 1e-300)) / scatter
+        if abs(misfit).max() > 4.5 or np.mean(misfit**2) > 1 + 3 * np.sqrt(2 / len(misfit)):
+            break
+        best = width
+    return best
 
 
 @cache
@@ -164,7 +191,7 @@ def _whiten(
 ) -> _White | None:
     bins, duration = spectrum.bins.astype(complex), spectrum.duration
     if sqrt_sn is None:
-        width = min(MEDIAN_BINS, (len(bins) - 1) | 1)
+        width = min(spectrum.median_bins, (len(bins) - 1) | 1)
         power = _running_median(abs(bins) ** 2, width) * _median_bias(width, round(spectrum.taper, 2))
         power[power == 0] = np.inf
     else:

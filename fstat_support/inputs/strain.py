@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -17,6 +17,7 @@ ATTENUATION = 160.0  # dB; seismic noise is some 100 dB above the noise in the b
 BLOCK = 2**20
 SHORT = 2**22  # a saved series up to this length is read whole, and is searched as it is if it proves white
 PIECE_SECONDS = 1800.0
+FEW_SPECTRA = 16  # too few for the errors of their running medians to average out
 
 
 @dataclass
@@ -52,7 +53,6 @@ def to_stream(
     parts: list[Strain], band: Range | None, sqrt_sn: float | None, lines: np.ndarray, during: np.ndarray
 ) -> Stream:
     """One detector's strain. Files that follow on from each other are filtered as one."""
-    from scipy.fft import fft
     from scipy.signal import firwin, kaiserord
 
     parts = sorted(parts, key=lambda part: part.start)
@@ -83,30 +83,34 @@ def to_stream(
     step, epoch = stride / rate, float(np.floor(first.start))
     longest = max(int(PIECE_SECONDS / step), 4096)
 
-    found, identity = [], [digest(epoch, rate, low, high, sqrt_sn)]
+    def bins(duration: float) -> np.ndarray:
+        wanted, flat = (
+            spectra.bins_for((low, high), duration),
+            spectra.bins_for((low - pad, high + pad), duration, 0),
+        )
+        return np.arange(max(wanted[0], flat[0], 1), min(wanted[1], flat[1], int(rate / 2 * duration)))
+
+    found: list[Spectrum] = []
+    identity = [digest(epoch, rate, low, high, sqrt_sn)]
     for begin, stretch in groupby(_blocks(parts, epoch, identity, during), key=lambda block: block[0]):
-        start = begin + delay / rate
-        for piece in _pieces(_filtered((block for _, block in stretch), taps, stride), longest):
-            duration = len(piece) * step
-            wanted, flat = (
-                spectra.bins_for((low, high), duration),
-                spectra.bins_for((low - pad, high + pad), duration, 0),
-            )
-            k = np.arange(max(wanted[0], flat[0], 1), min(wanted[1], flat[1], int(rate / 2 * duration)))
-            if len(k) >= spectra.FEWEST_BINS:
-                found.append(Spectrum(start, duration, int(k[0]), step * fft(piece)[k % len(piece)]))
-            start += duration
+        if filtered := list(_filtered((block for _, block in stretch), taps, stride)):
+            found += _spectra(np.concatenate(filtered), begin + delay / rate, step, longest, bins)
     if not found:
         raise ValueError(
             f"{first.source} is empty, constant or too short: this band needs an unbroken stretch of "
             f"{2 * delay / rate + spectra.FEWEST_BINS / (high - low + 2 * pad):.3g} s or more"
         )
+    if sqrt_sn is None and len(found) < FEW_SPECTRA:
+        found = [each._replace(median_bins=spectra.widest_median(each)) for each in found]
     stream = spectra.to_stream(first.detector or "", epoch, found, (low, high), sqrt_sn, lines)
     stream.digest, stream.held = digest(*identity, *[lines] * bool(stream.cleaned)), (0, rate / 2)
-    if sqrt_sn is not None:
+    # Weights that change in time would spread a line that outweighs all the noise.
+    if sqrt_sn is not None or (stream.shape is not None and np.mean(abs(stream.samples) ** 2) > 2):
         return stream
     # A spectrum has one level for half an hour, but glitches come and go in seconds.
-    expected = np.sqrt(1 - stream.cleaned) * (1.0 if stream.shape is None else np.maximum(stream.shape, 1e-3))
+    expected = np.sqrt(1 - stream.cleaned) * (
+        1.0 if stream.shape is None else np.maximum(stream.shape, 1e-3) / np.sqrt(np.mean(stream.shape**2))
+    )
     return stream.reweighted(*noise.estimate(first.source, epoch + stream.times, stream.samples / expected))
 
 
@@ -146,13 +150,24 @@ def _filtered(blocks: Iterator[np.ndarray], taps: np.ndarray, stride: int) -> It
             yield output
 
 
-def _pieces(blocks: Iterator[np.ndarray], length: int) -> Iterator[np.ndarray]:
-    """The same samples in pieces of `length`. The last takes the remainder, so that none is a sliver."""
-    held = np.zeros(0, complex)
-    for block in blocks:
-        held = np.concatenate([held, block])
-        while len(held) >= 1.5 * length:
-            yield held[:length]
-            held = held[length:]
-    if len(held):
-        yield held
+def _spectra(
+    values: np.ndarray, start: float, step: float, longest: int, bins: Callable[[float], np.ndarray]
+) -> list[Spectrum]:
+    """An unbroken stretch in pieces: end to end, or with Hann windows that overlap if a line would leak."""
+    from scipy.fft import fft
+
+    def spectrum(begin: int, end: int, taper: float) -> Spectrum:
+        k, shape = (
+            bins((end - begin) * step),
+            spectra.window(taper, end - begin, 0) / np.sqrt(3 / 8) if taper else 1.0,
+        )
+        found = step * fft(values[begin:end] * shape)[k % (end - begin)]
+        return Spectrum(start + begin * step, (end - begin) * step, int(k[0]) if len(k) else 0, found, taper)
+
+    # The last piece takes the remainder, so that none is a sliver.
+    ends = list(pairwise([*range(0, max(len(values) - longest // 2 + 1, 1), longest), len(values)]))
+    pieces = [spectrum(*each, 0.0) for each in ends]
+    if any(spectra.leaks(plain, spectrum(*each, 1.0)) for plain, each in zip(pieces, ends, strict=True)):
+        hop = len(values) // max(-(-2 * len(values) // longest), 2)
+        pieces = [spectrum(begin, begin + 2 * hop, 1.0) for begin in range(0, len(values) - 2 * hop + 1, hop)]
+    return [piece for piece in pieces if len(piece.bins) >= spectra.FEWEST_BINS]

@@ -70,7 +70,8 @@ def read_table(path: Path) -> Table:
 
 def rows_of_numbers(path: Path, text: list[str], most: int) -> dict[int, list[float]]:
     """By line, the numbers that open each row, up to `most`. Titles are skipped, and words may follow."""
-    lines, rows = _uncommented(text)[0], {}
+    lines = _uncommented(text)[0]
+    rows: dict[int, list[str]] = {}
     numeric = {n: line for n, line in lines.items() if re.match(r"""[\s"',;|]*[+-]?[.,]?\d""", line)}
     split = _dialect([re.sub(r"[A-DF-Za-df-z].*", "", line).rstrip('" ') for line in numeric.values()][:200])[
         0
@@ -89,12 +90,10 @@ def rows_of_numbers(path: Path, text: list[str], most: int) -> dict[int, list[fl
             rows[number] = cells[:count]
     if lines and not rows and (numeric or len(header) > 4):
         raise ValueError(f"{path}, line {min(numeric or lines)}: expected a row of numbers")
-    width = max(map(len, rows.values()), default=0)
-    values = (
-        _numbers(path, {n: cells + [""] * (width - len(cells)) for n, cells in rows.items()}, True)
-        if rows
-        else []
-    )
+    if not rows:
+        return {}
+    width = max(map(len, rows.values()))
+    values = _numbers(path, {n: cells + [""] * (width - len(cells)) for n, cells in rows.items()}, True)
     return {number: [x for x in row if np.isfinite(x)] for number, row in zip(rows, values, strict=True)}
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..banks import lattice
-from ..banks.coarse import Banks
 from ..banks.tiling import Tiling
 from ..engines.phasors import partial_sums
 from ..inputs.samples import Samples
 from . import sums
+from .coarse import Banks
 from .peaks import Pursuit, as_peaks, summits
 from .statistic import line_robust, threshold
 from .tally import Keeping, Tally
@@ -22,7 +22,7 @@ ALONE = 2 * np.log(10)  # the 2F by which one detector must beat all together: t
 
 
 class Wanted(NamedTuple):
-    count: int  # how many rows are expected; without a threshold, also the most
+    rows: int  # how many are expected; without a threshold, also the most
     threshold: float | None
     rank: str
     cluster: bool
@@ -102,7 +102,7 @@ def choose(
     )
     by_lines = [-robust] * (wanted.rank == "line_robust")
     chosen, left = np.split(
-        np.lexsort([-merit, *by_lines]), [len(peaks) if wanted.threshold is not None else wanted.count]
+        np.lexsort([-merit, *by_lines]), [len(peaks) if wanted.threshold is not None else wanted.rows]
     )
     chosen = chosen[np.lexsort([-peaks["two_f"][chosen], *[key[chosen] for key in by_lines]])]
     peaks["suspect"] = np.where(peaks["suspect"] < 0, suspects(peaks["two_f"], alone), peaks["suspect"])
@@ -152,12 +152,12 @@ def _distinct(
 
     tiling, original, n_templates = banks.tiling, pursuit.tally.loud, pursuit.n_templates
     limited = wanted.threshold is None
-    level = chdtri(samples.dof, min(2 * wanted.count / n_templates, 1)) if limited else pursuit.keeping.least
-    most = wanted.count + 100 * (wanted.rank == "line_robust") if limited else MOST_SOURCES
+    level = chdtri(samples.dof, min(2 * wanted.rows / n_templates, 1)) if limited else pursuit.keeping.least
+    most = wanted.rows + 100 * (wanted.rank == "line_robust") if limited else MOST_SOURCES
     pursuit.run(min(most, MOST_SOURCES), min(level, pursuit.notable), rescan)
-    others, missing = pursuit.peaks(wanted.count + 16)
+    others, missing = pursuit.peaks(wanted.rows + 16)
     if limited:  # a few spare ones, if some may be dropped or overtaken
-        count = wanted.count + (wanted.count // 8 + 12) * bool(
+        count = wanted.rows + (wanted.rows // 8 + 12) * bool(
             pursuit.removed or banks.coarse or wanted.rank != "two_f"
         )
         others, missing = others[:count], max(missing, others["two_f"][count:].max(initial=0))

@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import __version__, checks
 from ..banks.bank import Bank
-from ..banks.coarse import Banks
 from ..banks.region import Region, require_region
 from ..checks import Range
 from ..files import PathLike
@@ -20,6 +19,7 @@ from ..phase import NAMES
 from . import candidates, statistic, templates, workers
 from .candidates import Listing
 from .checkpoint import Progress
+from .coarse import Banks
 from .job import ENGINES, Job, Windows, choose_split
 from .progress import bar, compile_notice
 from .result import Result
@@ -219,7 +219,7 @@ def _result(
         version=__version__,
         histogram_edges=job.keeping.histogram_edges,
         complete_above=float(
-            least if 0 <= least and listing.missing <= job.keeping.least else max(complete, least, 0)
+            least if least >= 0 and listing.missing <= job.keeping.least else max(complete, least, 0)
         ),
         excluded=1 - n_templates / len(tiling) if job.exclude else 0.0,
         by_detector=dict(zip(data.detectors, listing.by_detector.T.copy(), strict=False)),

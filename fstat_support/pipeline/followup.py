@@ -197,9 +197,9 @@ def _suspect(
     samples: Samples, spin: np.ndarray, ref_time: float, binned: np.ndarray, alone: np.ndarray
 ) -> int:
     total = sums.joint(samples, binned)
-    if (found := disturbances.behind(samples, spin, ref_time, binned, total)) is not None:
-        if sums.joint(samples, sums.in_bins(found.rest, spin[None], ref_time))[0] < total / 3:
-            return found.detector
+    found = disturbances.behind(samples, spin, ref_time, binned, float(total))
+    if found and sums.joint(samples, sums.in_bins(found.rest, spin[None], ref_time))[0] < total / 3:
+        return found.detector
     return int(candidates.suspects(total[None], alone[None])[0])
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..banks.coarse import Banks
 from ..banks.layout import Rows
 from ..checks import Range
 from ..engines import blocked, paper
@@ -15,6 +14,7 @@ from ..engines.spectrum import Terms, Tile
 from ..inputs.coverage import Coverage
 from ..inputs.samples import Frame
 from . import semicoherent
+from .coarse import Banks
 from .tally import Keeping, Tally
 
 ENGINES = {"blocked": blocked.scan, "paper": paper.scan}

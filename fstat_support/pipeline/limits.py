@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import checks
 from ..banks import lattice
-from ..banks.coarse import Banks
 from ..files import PathLike
 from ..inputs import segments as cutting
 from ..inputs.data import Data, require_data
 from ..inputs.samples import Samples
 from . import driver, sources, statistic, sums, tables, templates, workers
+from .coarse import Banks
 from .job import Windows
 from .progress import bar
 from .result import Result, require_result
@@ -145,7 +145,7 @@ def upper_limit(
     distance, age = check_star(distance, age, result.region.age)
     if distance and data.coverage.heterodyned and heterodyne is None and result.region.freq[0] < 1:
         raise ValueError(
-            "this data's frequencies are offsets: for an ellipticity, give the heterodyne's frequency as heterodyne="
+            "this data's frequencies are offsets: for an ellipticity, give the wave's own as heterodyne="
         )
     if data.provenance["fingerprint"] != result.inputs["fingerprint"]:
         raise ValueError(
@@ -221,7 +221,7 @@ def band_edges(freq: checks.Range, width: float | None) -> np.ndarray:
 
 def noise_level(data: Data, freq: checks.Range) -> float:
     """sqrt(Sn), as a harmonic mean of Sn over the band."""
-    levels = data.sqrt_sn(np.linspace(*np.clip(freq, *data.band), 257))
+    levels = data.sqrt_sn(np.linspace(freq[0], freq[1], 257).clip(*data.band))
     return (
         float(levels.min() / np.sqrt(np.mean((levels.min() / levels) ** 2)))
         if np.isfinite(levels.min())

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..banks import coarse
 from ..banks.bank import Bank
-from ..banks.coarse import Banks
 from ..banks.region import Region, require_region
 from ..banks.tiling import Tiling
 from ..engines import blocked, chirps
@@ -21,7 +19,8 @@ from ..inputs.samples import Samples
 from ..inputs.simulation import simulate
 from ..inputs.stream import Stream
 from ..phase import frequency_track
-from . import limits, sources, templates
+from . import coarse, limits, sources, templates
+from .coarse import Banks
 from .driver import search
 from .job import choose_split
 from .statistic import threshold
@@ -122,44 +121,38 @@ def plan(
     if not 0 < checks.number("duty", duty) <= 1:
         raise ValueError(f"duty must be above 0 and at most 1, not {duty!r}")
     chances = checks.fraction("false_alarm", false_alarm), checks.fraction("detection", detection)
-    span = (
-        (start.start, start.duration)
-        if isinstance(start, Data)
-        else (checks.number("start", start), checks.positive("duration", duration))
-    )
-    data = start if isinstance(start, Data) else None
-    if data is not None:
+    if data := start if isinstance(start, Data) else None:
         data.coverage.check_region(region, data.reference(region.ref_time))
+        span, dof = (data.start, data.duration), data.dof
+    else:
+        span = checks.number("start", start), checks.positive("duration", duration)
 
-    def attempt(segments: Any, c_min: float) -> tuple[Plan, Banks, Samples | None]:
-        source = data or (None if segments is None else _ideal(*span, segments))
-        if source is None:
-            samples, banks = None, Banks(Tiling(region, *span, bank, c_min))
-        else:
-            samples = cutting.cut(source, cutting.resolve(source, segments))
-            banks = templates.banks_for(samples, region, source.reference(region.ref_time), bank, c_min)
-        found = _forecast(banks, data.dof if data else dof, len(data.samples) if data else None, *chances)
-        length = (
-            samples and segments is not None and float(np.mean([each.span[1] for each in samples.segments]))
-        )
-        return (
-            replace(
-                found, c_min=bank.c_min if bank else c_min, segments=segments, segment_length=length or None
-            ),
-            banks,
-            samples,
-        )
+    def lay(source: Data | None, segments: Any, c_min: float) -> tuple[Banks, Samples | None]:
+        if source is None and segments is None:
+            return Banks(Tiling(region, *span, bank, c_min)), None
+        source = source or _ideal(*span, segments)
+        samples = cutting.cut(source, cutting.resolve(source, segments))
+        return templates.banks_for(samples, region, source.reference(region.ref_time), bank, c_min), samples
 
+    size = len(data.samples) if data else None
     if budget is not None:
         if segments is not None or bank is not None:
             raise ValueError("a budget chooses the segments and the banks: leave out segments and bank")
-        ideal = {"dof": data.dof if data else dof, "false_alarm": false_alarm, "detection": detection}
-        rough = (lambda n, c: _rough(region, span, n, c, ideal)) if data else (lambda n, c: attempt(n, c)[0])
-        segments, c_min = _deepest(rough, 3600 * checks.positive("budget", budget))
-    found, banks, samples = attempt(segments, c_min)
+        # Unbroken data is much quicker to cut into segments than the real thing, which then has the last word.
+        seconds = 3600 * checks.positive("budget", budget)
+        segments, c_min = _deepest(lambda *pair: _forecast(lay(None, *pair)[0], dof, size, *chances), seconds)
+        while (
+            data
+            and _forecast(lay(data, segments, c_min)[0], dof, size, *chances).seconds > seconds
+            and segments < MOST_PROPOSED
+        ):
+            segments += 1 + segments // 20
+    banks, samples = lay(data, segments, c_min)
     banks.tiling.warn_of_missing_spindown()
-    if banks.tiling.layout.size[1] <= COUNTED_ROWS and found.n_templates < 1e18:
-        found = replace(found, n_templates=len(banks.tiling))
+    found = _forecast(banks, dof, size, *chances, counted=True)
+    if samples and segments is not None:
+        length = float(np.mean([each.span[1] for each in samples.segments]))
+        found = replace(found, segments=segments, segment_length=length, c_min=bank.c_min if bank else c_min)
     if data and samples:
         h0 = sources.Population.of(samples, data.coverage, banks, region.freq, []).h0(
             found.threshold, detection
@@ -167,7 +160,10 @@ def plan(
         return replace(found, h0=h0, depth=limits.noise_level(data, region.freq) / h0)
     if detectors:
         names = [detectors] if isinstance(detectors, str) else list(detectors)
-        seconds = duty * len(names) * (sum(each.span[1] for each in samples.segments) if samples else span[1])
+        covered = (
+            sum(each.span[1] for each in samples.segments) / (1 - 1 / IDEAL_SAMPLES) if samples else span[1]
+        )
+        seconds = duty * len(names) * min(covered, span[1])
         return replace(
             found,
             depth=sources.sky_averaged_depth(
@@ -175,15 +171,6 @@ def plan(
             ),
         )
     return found
-
-
-def _rough(region: Region, span: checks.Range, segments: int, c_min: float, ideal: dict[str, Any]) -> Plan:
-    """For unbroken data, which is much quicker to cut into segments than the real thing."""
-    source = _ideal(*span, segments)
-    banks = templates.banks_for(
-        cutting.cut(source, segments), region, source.reference(region.ref_time), None, c_min
-    )
-    return _forecast(banks, ideal["dof"], None, ideal["false_alarm"], ideal["detection"])
 
 
 def _ideal(start: float, duration: float, segments: Any) -> Data:
@@ -201,11 +188,15 @@ def _ideal(start: float, duration: float, segments: Any) -> Data:
     )
 
 
-def _forecast(banks: Banks, dof: int, samples: int | None, false_alarm: float, detection: float) -> Plan:
+def _forecast(
+    banks: Banks, dof: int, samples: int | None, false_alarm: float, detection: float, counted: bool = False
+) -> Plan:
     from scipy.special import chndtrinc
 
     tiling, total = banks.tiling, dof * max(len(banks.coarse), 1)
     count, mismatch = max(round(tiling.layout.size[0]), 1), tiling.bank.mean_mismatch + banks.coarse_mismatch
+    if counted and tiling.layout.size[1] <= COUNTED_ROWS and count < 1e18:
+        count = len(tiling)
     level = threshold(false_alarm, total, float(count))
     snr = float(np.sqrt(chndtrinc(level, total, 1 - detection) / (1 - mismatch)))
     seconds = _model_cost(banks, dof // 2, samples) * _seconds_per_cost()

@@ -111,10 +111,13 @@ class Result:
     @property
     def caption(self) -> str:
         detectors, segments = "+".join(self.inputs["detectors"]), self.dof // (4 if self.inputs["sky"] else 2)
-        summed = f"{segments} segments, " * (segments > 1)
-        lines = [
-            f"{self.n_templates:,} templates; {detectors + ', ' if detectors else ''}{summed}dof={self.dof}, ref_time={self.ref_time:.15g}"
+        about = [
+            detectors,
+            f"{segments} segments" * (segments > 1),
+            f"dof={self.dof}",
+            f"ref_time={self.ref_time:.15g}",
         ]
+        lines = [f"{self.n_templates:,} templates; {', '.join(filter(None, about))}"]
         notes = [f"complete above 2F = {np.ceil(10 * self.complete_above) / 10:.1f}"] * (
             self.complete_above >= 0
         )
@@ -176,12 +179,13 @@ def read_result(path: PathLike) -> Result:
             f"{VERSION}. Upgrade the package"
         )
     try:
-        values = {name: np.nan if value is None else value for name, value in meta.items()} | arrays
+        values: dict[str, Any] = {
+            name: np.nan if value is None else value for name, value in meta.items()
+        } | arrays
         values |= _absent_from_version_1(values) if version == 1 else {}
         values["by_detector"] = dict(zip(meta["inputs"]["detectors"], values["by_detector"], strict=False))
-        return Result(
-            **values | {"region": Region.restore(meta["region"]), "bank": Bank.restore(meta["bank"])}
-        )
+        values |= {"region": Region.restore(meta["region"]), "bank": Bank.restore(meta["bank"])}
+        return Result(**values)
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is corrupt: {error}") from None
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..banks.coarse import CoarseBank
 from ..banks.layout import Rows
 from ..engines import blocked, stacking
 from ..engines.spectrum import Terms, Tile
 from ..inputs.samples import Frame
+from .coarse import CoarseBank
 
 TABLE_SIZE = 2**25  # coarse templates in memory at once
 SHORTEST_PIECE = 8192

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..banks.coarse import Banks
 from ..checks import Range
 from ..inputs import detector
 from ..inputs.coverage import Coverage
 from ..inputs.injection import amplitudes
 from ..inputs.samples import Samples
 from . import templates
+from .coarse import Banks
 
 POSITIONS, POLARISATIONS, SKY_RINGS = 1024, 16, 24
 LEAST_KEPT = 0.1  # a source of which cleaned lines leave less counts as missed

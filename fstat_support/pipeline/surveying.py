@@ -142,7 +142,8 @@ def survey(
     if failed := found.failed:
         (low, high), cause = next(iter(failed.items()))
         checks.warn(
-            f"{len(failed)} of {len(edges) - 1} bands failed, and the same call tries them again. {low:.10g} to {high:.10g} Hz: {cause}"
+            f"{len(failed)} of {len(edges) - 1} bands failed, and the same call tries them again. "
+            f"{low:.10g} to {high:.10g} Hz: {cause}"
         )
     return found
 

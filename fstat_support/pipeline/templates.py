@@ -4,11 +4,11 @@ import numpy as np
 
 from .. import checks
 from ..banks.bank import Bank
-from ..banks.coarse import Banks, two_banks
 from ..banks.region import Region
 from ..banks.tiling import Tiling
 from ..inputs.samples import Samples
 from ..phase import polynomial
+from .coarse import Banks, two_banks
 
 
 def banks_for(

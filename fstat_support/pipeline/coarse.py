@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .tiling import Tiling
+from ..banks.tiling import Tiling
 
 # Nanoseconds: to add a segment to a fine template, to count one, for a coarse one, and to place a row in a segment.
 SUM_COST, COUNT_COST, COARSE_COST, ROW_COST = 0.045, 0.3, 4.0, 300.0
