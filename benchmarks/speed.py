@@ -1,20 +1,34 @@
 """The blocked engine against the paper's transforms, LALSuite, itself, and the floor of its design."""
 
+import subprocess
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from fstat_support.driver import _tile_for
 from measure import interleaved, ratio, repeat
+from report import ROOT
 
 import fstat_support as fs
 from fstat_support.course import timing
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
-from fstat_support.engines import fft
+from fstat_support.engines import butterflies
+from fstat_support.engines.vector import LANES, aligned
 from fstat_support.inputs.detector import ephemeris, lalsuite
+from fstat_support.pipeline.templates import banks_for
 
 N, DT, START = timing.PAPER_N, 0.5, 1126051217
+KERNEL_POINTS = 2**17
+RELEASE = "419e7bc"
+SMALL = f"""
+import statistics, sys, timeit, fstat_support as fs
+region = fs.Region((100, 100.05), (-5.3e-9, 0))
+data = fs.read(sys.argv[1] + "/*.sft", {CAS_A}, region=region)
+run = lambda: fs.search(data, region, c_min=0.9, threads=1, progress=False)
+count = run().n_templates
+print(statistics.median(timeit.repeat(run, number=1, repeat=15)) / count * 1e9)
+"""
 
 
 def workload(n=N, omega1=3000, band=(0, 1), omega2=None):
@@ -27,16 +41,29 @@ def search(data, region, bank=None, threads=1):
     return fs.search(data, region, bank, threads=threads, progress=False)
 
 
+def inner_loop(size=1024):
+    """One call of the kernel that multiplies, transforms and squares KERNEL_POINTS points."""
+    rng, count = np.random.default_rng(0), KERNEL_POINTS // LANES // size
+    filters, work = aligned((size, 2, LANES), "f"), aligned((size, 2, LANES), "f")
+    filters[:], blocks = (
+        rng.standard_normal(filters.shape),
+        rng.standard_normal((count, 1, 2 * size), "f").view("F"),
+    )
+    outputs = aligned((size, LANES), "f"), aligned((LANES, count * size), "f")
+    return partial(
+        butterflies.block_powers, filters, blocks, *butterflies.tables(size, blocks.dtype), 0, work, *outputs
+    )
+
+
 def paper():
     run, plan = partial(search, *workload(), fs.paper_grid("G2'")), timing.wise_plan(2 * N)
     plan.input_array[:] = np.random.default_rng(0).standard_normal(2 * N)
-    block = fft.batch(1, 1024, np.dtype(np.complex64), light=False, compiled=True)
     rows, templates = timing.count_ffts("G2'", 0), run().n_templates
     times = interleaved(
         {
             "rival": partial(repeat, plan.execute, rows),
             "ours": run,
-            "floor": partial(repeat, block.execute, templates // block.input.size),
+            "floor": partial(repeat, inner_loop(), templates // KERNEL_POINTS),
         },
         15,
     )
@@ -56,13 +83,13 @@ def table():
 
 
 def threads():
-    """Bare FFTs in two threads show what the machine itself allows."""
+    """The bare inner loop in two threads shows what the machine itself allows."""
     run = partial(search, *workload(), fs.paper_grid("G2'"))
-    blocks = [fft.Batch((256, 1, 1024), np.dtype(np.complex64), light=False) for _ in range(2)]
+    blocks = [inner_loop() for _ in range(2)]
 
     def bare(count):
         with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda block: repeat(block.execute, 800), blocks))
+            list(pool.map(lambda block: repeat(block, 1200), blocks))
 
     times = interleaved(
         {
@@ -96,8 +123,8 @@ def resamp():
             name: write_sfts(folder, name, starts, (99.5, 101.5), sqrt_sn=1e-23, seed=seed)
             for seed, name in enumerate(["H1", "L1"], 1)
         }
-        for names in (["H1"], ["H1", "L1"]):
-            for band in (0.1, 1.0):
+        for names, bands in [(["H1"], [0.1, 1.0]), (["H1", "L1"], [0.1, 0.3, 1.0])]:
+            for band in bands:
                 figures = against_resamp([paths[name] for name in names], band)
                 results.append({"detectors": "+".join(names), "band": band, **figures})
     return results
@@ -108,7 +135,7 @@ def against_resamp(paths, band):
     region = fs.Region((100, 100 + band), (-1.7e-8, 0))
     data = fs.read(paths, CAS_A, region=region)
     result = search(data, region)
-    step = _tile_for(data, region, None, 0.75)._layout.step
+    step = banks_for(data.samples, region, result.ref_time, None, 0.75).tiling.layout.step
     bins = round(band / step)
     spindowns = np.linspace(*region.fdot, round(result.n_templates / bins))
     assert len(spindowns) >= 300
@@ -160,22 +187,46 @@ def cliffs():
 
 
 def libraries():
-    """Nanoseconds a point for blocks of 1024, in each FFT library that is installed."""
+    """Nanoseconds a point for blocks of 1024."""
+    import pyfftw
     import scipy.fft
 
-    block = fft.batch(1, 1024, np.dtype(np.complex64), light=False)
-    works = {"pyFFTW": block.execute, "SciPy": partial(scipy.fft.fft, block.input)}
-    try:
-        import ducc0
+    arrays = [pyfftw.zeros_aligned((8, 1024), np.complex64) for _ in range(2)]
+    works = {
+        "Our kernel, with the product and the power": inner_loop(),
+        "pyFFTW, the bare transform": partial(
+            repeat, pyfftw.FFTW(*arrays, flags=["FFTW_PATIENT"]).execute, 16
+        ),
+        "SciPy, the bare transform": partial(repeat, partial(scipy.fft.fft, arrays[0]), 16),
+    }
+    times = interleaved({name: partial(repeat, work, 100) for name, work in works.items()}, 15)
+    return {name: float(np.median(each)) / 100 / KERNEL_POINTS * 1e9 for name, each in times.items()}
 
-        works["ducc"] = partial(ducc0.fft.c2c, block.input, axes=(2,), out=block.output)
-    except ImportError:
-        pass
-    try:
-        import mkl_fft
 
-        works["MKL"] = partial(mkl_fft.fft, block.input, out=block.output)
-    except ImportError:
-        pass
-    times = interleaved({name: partial(repeat, work, 200) for name, work in works.items()}, 9)
-    return {name: float(np.median(each)) / 200 / block.input.size * 1e9 for name, each in times.items()}
+def small():
+    """A small search in a warm process, beside the same in release 0.1.0, which is taken from git."""
+    with tempfile.TemporaryDirectory() as folder:
+        for seed, name in enumerate(["H1", "L1"], 1):
+            write_sfts(
+                folder, name, range(START, START + 2 * 86400, 1800), (99.7, 100.4), sqrt_sn=1e-23, seed=seed
+            )
+        subprocess.run(
+            ["tar", "x"],
+            input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT),
+            check=True,
+            cwd=folder,
+        )
+        rounds = np.array(
+            [
+                [
+                    float(subprocess.check_output([sys.executable, "-c", SMALL, folder], cwd=home))
+                    for home in (folder, ROOT)
+                ]
+                for _ in range(7)
+            ]
+        )
+    return {
+        "rival": float(np.median(rounds[:, 0])),
+        "ours": float(np.median(rounds[:, 1])),
+        "ratio": ratio(*rounds.T),
+    }

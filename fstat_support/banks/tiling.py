@@ -1,7 +1,8 @@
 """The templates that cover a region."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from copy import copy
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .region import Region, require_region
 MAX_TEMPLATES = 1e18
 MAX_ROWS = 1e8
 MAX_LISTED = 10**8
+_thinnest = lru_cache(64)(design_bank)
 
 
 def tile(
@@ -62,7 +64,7 @@ class Tiling:
         if bank is not None and not isinstance(bank, Bank):
             raise ValueError(f"bank must come from design_bank, paper_grid or Bank, not {bank!r}")
         checks.fraction("c_min", c_min)
-        self.region, self.bank = region, bank or design_bank(c_min, region.spindowns)
+        self.region, self.bank = region, bank or copy(_thinnest(float(c_min), region.spindowns))
         checks.fraction("the bank's c_min", self.bank.c_min)
         self.duration = checks.positive("duration", duration)
         self.middle = checks.number("start", start) + self.duration / 2

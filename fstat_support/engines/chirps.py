@@ -19,7 +19,7 @@ SLOPES = np.array(
 
 # Nanoseconds for each point of one series, measured on one machine. Only their ratios steer the engine.
 FFT_COST = {64: 0.42, 128: 0.46, 256: 0.52, 512: 0.56, 1024: 0.66, 2048: 0.72, 4096: 0.9}
-FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.2, 1.5, 5.0
+FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.15, 1.5, 7.0
 BATCH_OVERHEAD, LANES_OVERHEAD = 200e3, 40e3
 LONG_COST = 45.0  # for each sample and for each bin of the long transform
 

@@ -30,8 +30,8 @@ def _count_common(values: np.ndarray, low: float, scale: float, histogram: np.nd
         for inner in range(outer, min(outer + 255 * LANES, values.size), 15 * LANES):  # or a digit
             digits = zero
             for j in range(inner, min(inner + 15 * LANES, values.size), LANES):
-                bins = minimum(maximum((load(values, j) - low) * scale, 0), COMMON)
-                digits = digits + (1 << (convert(bins, np.int64(0)) << 2))
+                bins = minimum(maximum((load(values, j) - low) * (4 * scale), 0), 4 * COMMON)
+                digits = digits + (1 << (convert(bins, np.int64(0)) & 60))
             even, odd = even + (digits & alternate), odd + ((digits >> 4) & alternate)
         for half in range(2):
             for which, counts in enumerate((even, odd)):

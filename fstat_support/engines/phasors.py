@@ -3,11 +3,9 @@
 The phase of an omega vector is omega0 u + omega1 u^2 + omega2 u^3 + omega3 u^4, for u within +-1/2.
 """
 
-from math import factorial
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .compiling import kernel, step
 from .vector import LANES, aligned, convert, filled, load, load_complex, pair, rounded, store
@@ -15,17 +13,15 @@ from .vector import LANES, aligned, convert, filled, load, load_complex, pair, r
 RUN = 256  # terms that are added in single precision before they join a sum in double
 
 
-def _series(real: DTypeLike) -> Any:
-    """Taylor's coefficients of cos(pi x) and sin(pi x) / x in x^2, highest first, for |x| <= 1/2."""
-    kind = np.dtype(real).type
-    orders = range(12 if kind == np.float32 else 20, -1, -2)
-    return tuple(
-        tuple(kind((-1) ** (n // 2) * np.pi ** (n + odd) / factorial(n + odd)) for n in orders)
-        for odd in (0, 1)
-    )
+def _series(real: Any, degree: int) -> Any:
+    """The polynomials in x^2, highest power first, that fit cos(pi x) and sin(pi x) / x for |x| <= 1/2."""
+    squares = (1 + np.polynomial.chebyshev.chebpts1(64)) / 8
+    x = np.sqrt(squares)
+    fits = (np.polynomial.Polynomial.fit(squares, y, degree) for y in (np.cos(np.pi * x), np.pi * np.sinc(x)))
+    return tuple(tuple(fit.convert().coef[::-1].astype(real)) for fit in fits)
 
 
-SERIES = {np.dtype(np.complex64): _series(np.float32), np.dtype(np.complex128): _series(np.float64)}
+SERIES = {np.dtype(np.complex64): _series(np.float32, 4), np.dtype(np.complex128): _series(np.float64, 8)}
 
 
 @step

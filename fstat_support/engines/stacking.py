@@ -8,7 +8,7 @@ from .compiling import kernel
 from .spectrum import Tile
 from .vector import LANES, aligned, filled, load, store
 
-TILE_ROWS, TILE_WIDTH = 64, 2048  # the coarse rows behind a tile stay in the cache for the next
+TILE_ROWS, TILE_WIDTH = 128, 1152  # the coarse rows behind a tile stay in the cache for the next
 STRIP = 8 * LANES  # summed in registers
 
 

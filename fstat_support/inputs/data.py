@@ -157,7 +157,7 @@ def _combine(streams: list[Stream], sky: tuple[float, float] | None) -> tuple[Sa
         span=(start + (times[0] - clock[0]), duration),
         parts=np.array([(stop - len(streams[i].times), stop, 0, i) for i, stop in enumerate(stops)], PART),
         times=times,
-        clock=times if sky is None else clock,
+        delays=None if sky is None else times - clock,
         values=values,
         weights=weights,
         patterns=patterns,

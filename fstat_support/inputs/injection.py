@@ -103,6 +103,6 @@ def _passed(samples: Samples, spin: np.ndarray, ref_time: float) -> np.ndarray:
     for start, stop, _, detector in samples.parts:
         times = samples.times[start:stop]
         freq = np.polyval((spin / [1, 1, 2, 6])[::-1], times + (samples.frame.epoch - ref_time))
-        freq *= np.gradient(times, samples.clock[start:stop])
+        freq *= np.gradient(times, samples.clock(slice(start, stop)))
         result[start:stop] = samples.gains[detector](freq) * samples.kept[detector](freq)
     return result

@@ -4,7 +4,7 @@ import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Samples:
     span: tuple[float, float]  # where the observation begins at the barycentre, and its duration
     parts: np.ndarray  # of PART. Each is a run of one detector's samples, in order of time.
     times: np.ndarray  # seconds after the epoch
-    clock: np.ndarray  # the same at the detector
+    delays: np.ndarray | None  # barycentric time less the detector's, if there is a sky position
     values: np.ndarray
     weights: np.ndarray  # one over the noise's standard deviation before whitening
     patterns: np.ndarray
@@ -91,16 +91,26 @@ class Samples:
         )
 
     @cached_property
+    def power(self) -> float:
+        """The mean of |z|^2, which is 1 for noise alone."""
+        parts = self.values.view(float)
+        return float(np.einsum("j,j", parts, parts)) / len(self)
+
+    @cached_property
     def addends(self) -> np.ndarray:
         """The terms in the least precision that sums them within the engines' tolerance."""
-        return self.terms.series.astype(
-            np.complex64 if self.terms.loudest < 2000 * len(self.response) else complex
-        )
+        quiet = self.power * len(self) < 4e6 * len(self.response)
+        out = np.empty(self.patterns.shape, np.complex64 if quiet else complex)
+        return np.multiply(self.patterns, self.values, out=out, casting="same_kind")
+
+    def clock(self, which: Any) -> np.ndarray:
+        """The times of those samples at their detector."""
+        return self.times[which] if self.delays is None else self.times[which] - self.delays[which]
 
     def with_values(self, values: np.ndarray) -> "Samples":
         other = copy.copy(self)
         other.values = values
-        for stale in ("terms", "addends", "_apart"):
+        for stale in ("terms", "addends", "power", "_apart"):
             vars(other).pop(stale, None)
         return other
 
@@ -132,15 +142,18 @@ class Samples:
             parts["stop"] - own.start,
             0,
         )
-        return self._taken(own, parts, self.patterns[:, own], self.response[number, None])
+        return self._taken([own], parts, self.patterns[:, own], self.response[number, None])
 
     def _taken(
-        self, which: slice | np.ndarray, parts: np.ndarray, patterns: np.ndarray, response: np.ndarray
+        self, runs: list[slice], parts: np.ndarray, patterns: np.ndarray, response: np.ndarray
     ) -> "Samples":
-        first, last = self.times[which].min(), self.times[which].max()
+        def taken(array: np.ndarray) -> np.ndarray:
+            return array[runs[0]] if len(runs) == 1 else np.concatenate([array[run] for run in runs])
+
+        times = taken(self.times)
+        first, last = times.min(), times.max()
         middle = (self.frame.epoch + (first + last) / 2) - self.frame.epoch  # so that the new epoch is exact
         middle = np.rint(middle / self.grid_step) * self.grid_step if self.grid_step else middle
-        values = self.values[which]
         return replace(
             self,
             frame=Frame(
@@ -148,25 +161,23 @@ class Samples:
             ),
             span=(self.frame.epoch + first, last - first),
             parts=parts,
-            times=self.times[which] - middle,
-            clock=self.clock[which] - middle,
-            values=values,
-            weights=self.weights[which],
+            times=times - middle,
+            delays=None if self.delays is None else taken(self.delays),
+            values=taken(self.values),
+            weights=taken(self.weights),
             patterns=patterns,
             response=response,
-            shape=None if self.shape is None else self.shape[which],
+            shape=None if self.shape is None else taken(self.shape),
         )
 
     def regrouped(self, parts: np.ndarray) -> "Samples":
         """These runs of unsegmented samples, in these segments, which are numbered in order from 0."""
-        lengths = parts["stop"] - parts["start"]
+        runs, lengths = [slice(part["start"], part["stop"]) for part in parts], parts["stop"] - parts["start"]
         if parts["segment"].max() == 0 and lengths.sum() == len(self):
             return self
-        which = np.concatenate([np.arange(part["start"], part["stop"]) for part in parts])
-        parts = parts.copy()
+        parts, patterns = parts.copy(), np.concatenate([self.patterns[:, run] for run in runs], axis=1)
         parts["stop"], parts["start"] = np.cumsum(lengths), np.cumsum(lengths) - lengths
-        patterns = self.patterns.take(which, axis=1)
-        return self._taken(which, parts, patterns, _each_orthonormal(patterns, parts) @ self.response[0])
+        return self._taken(runs, parts, patterns, _each_orthonormal(patterns, parts) @ self.response[0])
 
     def joined(self, count: int) -> "Samples":
         """With every `count` neighbouring segments made one."""
@@ -202,24 +213,22 @@ class Samples:
 
     @cached_property
     def bins(self) -> Bins:
-        firsts, width = [], self.span[1] / FEWEST_BINS
+        firsts, grams, moments, width = [], [], [], self.span[1] / FEWEST_BINS
         for start, stop, _, _ in self.parts:
-            times = self.times[start:stop]
+            times, patterns = self.times[start:stop], self.patterns[:, start:stop]
             count = max(int(np.ceil((times[-1] - times[0]) / width)), BINS_IN_PART)
-            firsts.append(
-                start + np.unique(times.searchsorted(np.linspace(times[0], times[-1], count, endpoint=False)))
-            )
+            own = np.unique(times.searchsorted(np.linspace(times[0], times[-1], count, endpoint=False)))
+            firsts.append(start + own)
+            grams.append(np.array([np.add.reduceat(e * patterns, own, axis=1) for e in patterns]).T)
+            moments.append(np.add.reduceat(np.einsum("kj,kj,j->j", patterns, patterns, times), own))
         edges, part = (
             np.concatenate([*firsts, [len(self)]]),
-            np.repeat(self.parts, [len(each) for each in firsts]),
+            np.repeat(self.parts, [len(own) for own in firsts]),
         )
-        gram = np.array(
-            [[np.add.reduceat(e * f, edges[:-1]) for e in self.patterns] for f in self.patterns]
-        ).T
-        weight = np.trace(gram, axis1=1, axis2=2) + 1e-300
-        u = np.add.reduceat(np.sum(self.patterns**2, axis=0) * self.u, edges[:-1]) / weight
+        gram = np.ascontiguousarray(np.concatenate(grams))
+        u = np.concatenate(moments) / (np.trace(gram, axis1=1, axis2=2) + 1e-300) / self.frame.length
         ends = np.clip([edges[:-1] - 1, edges[1:]], part["start"], part["stop"] - 1)
-        elapsed = np.diff(self.clock[ends], axis=0)[0]
+        elapsed = np.diff(self.clock(ends), axis=0)[0]
         doppler = np.divide(
             np.diff(self.times[ends], axis=0)[0],
             elapsed,

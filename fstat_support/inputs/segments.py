@@ -42,7 +42,7 @@ def cut(data: Data, chosen: Any) -> Samples:
     every = np.concatenate(own)
     joint, found = intervals.merged(every[np.argsort(every[:, 0])], touching=False), []
     for (start, stop, _, detector), pairs in zip(samples.parts, own, strict=True):
-        ends = start + samples.clock[start:stop].searchsorted(pairs - 1e-6)
+        ends = start + samples.clock(slice(start, stop)).searchsorted(pairs - 1e-6)
         numbers = joint[:, 0].searchsorted(pairs[:, 0], "right") - 1
         found += [(a, b, number, detector) for (a, b), number in zip(ends, numbers, strict=True) if b > a]
     parts = np.sort(np.array(found, PART), order=["segment", "start"])

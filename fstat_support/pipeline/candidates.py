@@ -1,6 +1,6 @@
 """Choosing the rows of a result, and saying how complete they are."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,9 +12,9 @@ from ..engines.phasors import partial_sums
 from ..inputs.samples import Samples
 from . import sums
 from .coarse import Banks
-from .peaks import Pursuit, as_peaks, summits
+from .peaks import Pursuit, Rescan, as_peaks, summits
 from .statistic import line_robust, threshold
-from .tally import Keeping, Tally
+from .tally import Keeping, Tally, enough
 
 MOST_SOURCES = 1000  # that are fitted, where `top` does not limit them
 NEARBY = 127
@@ -35,9 +35,9 @@ class Listing(NamedTuple):
     missing: float  # the largest 2F that the search saw and did not list
 
 
-def aims(banks: Banks, dof: int, settings: dict[str, Any], most: int) -> tuple[Wanted, Keeping]:
+def aims(banks: Banks, samples: Samples, settings: dict[str, Any], most: int) -> tuple[Wanted, Keeping]:
     """What the user wants listed, and what the search must keep for that."""
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, chdtri
 
     n_templates, level, count, least = (
         banks.tiling.layout.size[0],
@@ -46,8 +46,11 @@ def aims(banks: Banks, dof: int, settings: dict[str, Any], most: int) -> tuple[W
         -1.0,
     )
     if level is not None:
-        least = max(level * (1 - 1e-4) - 1e-3 - allowance(banks, dof, level), -1.0)
-        count = int(n_templates * chdtrc(dof, max(least, 0))) + 1
+        least = max(level * (1 - 1e-4) - 1e-3 - allowance(banks, samples.dof, level), -1.0)
+        count = int(n_templates * chdtrc(samples.dof, max(least, 0))) + 1
+    elif settings["cluster"] and (share := enough(count, banks.tiling) / n_templates) < 0.1:
+        # Noise of the data's own power has enough templates above this, and the rest need not be sorted.
+        least = float(chdtri(samples.dof, share) * min(round(samples.power, 2) + 0.01, 1))
     if min(count, n_templates) > most:
         asked = (
             f"top={count}"
@@ -58,7 +61,7 @@ def aims(banks: Banks, dof: int, settings: dict[str, Any], most: int) -> tuple[W
     count = int(min(count, 2 * n_templates + 64))
     kept = count if level is None or settings["cluster"] else 2 * count + 10**6
     wanted = Wanted(count, level, settings.get("rank", "two_f"), settings["cluster"])
-    return wanted, Keeping.choose(banks.tiling, dof, kept, wanted.cluster, least)
+    return wanted, Keeping.choose(banks.tiling, samples.dof, kept, wanted.cluster, least)
 
 
 def f_star(dof: int, n_templates: int) -> float:
@@ -82,7 +85,7 @@ def choose(
     keeping: Keeping,
     tally: Tally,
     wanted: Wanted,
-    rescan: Callable[[Samples, np.ndarray], Tally],
+    rescan: Rescan,
 ) -> Listing:
     tiling, n_templates, dof = banks.tiling, int(tally.histogram.sum()), samples.dof
     if wanted.cluster:
@@ -146,7 +149,7 @@ def _distinct(
     banks: Banks,
     pursuit: Pursuit,
     wanted: Wanted,
-    rescan: Callable[[Samples, np.ndarray], Tally],
+    rescan: Rescan,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     from scipy.special import chdtri
 
@@ -155,9 +158,16 @@ def _distinct(
     level = chdtri(samples.dof, min(2 * wanted.rows / n_templates, 1)) if limited else pursuit.keeping.least
     most = wanted.rows + 100 * (wanted.rank == "line_robust") if limited else MOST_SOURCES
     pursuit.run(min(most, MOST_SOURCES), min(level, pursuit.notable), rescan)
-    others, missing = pursuit.peaks(wanted.rows + 16)
+    others, missing = pursuit.peaks(wanted.rows)
+    if limited and pursuit.keeping.least >= 0 and not pursuit.removed and len(others) < wanted.rows:
+        # This band is quieter than the data as a whole.
+        keeping = replace(pursuit.keeping, least=-1.0)
+        tally = rescan(samples, np.ones(len(pursuit.tally.floors), bool), keeping)
+        return _distinct(
+            samples, banks, Pursuit(samples, tiling, keeping, tally, n_templates), wanted, rescan
+        )
     if limited:  # a few spare ones, if some may be dropped or overtaken
-        count = wanted.rows + (wanted.rows // 8 + 12) * bool(
+        count = wanted.rows + (wanted.rows // 16 + 6) * bool(
             pursuit.removed or banks.coarse or wanted.rank != "two_f"
         )
         others, missing = others[:count], max(missing, others["two_f"][count:].max(initial=0))

@@ -12,7 +12,7 @@ import numpy as np
 from ..banks.tiling import Tiling
 
 # Nanoseconds: to add a segment to a fine template, to count one, for a coarse one, and to place a row in a segment.
-SUM_COST, COUNT_COST, COARSE_COST, ROW_COST = 0.045, 0.3, 4.0, 300.0
+SUM_COST, COUNT_COST, COARSE_COST, ROW_COST = 0.045, 0.35, 5.0, 300.0
 
 
 class CoarseBank(NamedTuple):
@@ -45,7 +45,7 @@ def two_banks(
     `tile` gives the fine tiling for a mismatch. Each segment has a whitener, for offsets in spin, and a
     share of the SNR^2.
     """
-    trial, parts = tile(0.6 * mismatch), np.arange(0.2, 0.96, 0.05)
+    trial, parts = tile(0.6 * mismatch), np.arange(0.25, 0.93, 0.04)
     costs = []
     for part in parts:
         coarsening = np.sqrt(part / 0.6)
@@ -74,21 +74,25 @@ def _coarse(
     deviations of a third of its worst, and their products with the fine bank's error of zero.
     """
     n, layout = 1 / np.sum(shares**2), tiling.layout
-    a, b = min(1, 1 / 3 + 0.9 / np.sqrt(n)), min(1, np.sqrt(3 / n))
-    allowed = ((np.sqrt(b * b * fine + a * (mismatch - fine)) - b * np.sqrt(fine)) / a) ** 2
+    a = min(1, 1 / 3 + 0.9 / np.sqrt(n))
     steps = whiteners[:, 0, 0] * layout.step * coarsening
     radius = np.diff(tiling.region.box(), axis=0)[0] / 2 * np.isin(range(4), layout.axes)
     extents = (abs(whiteners) @ radius + abs(whiteners @ layout.cell.T).max(axis=2))[:, 1:]
-    tried = np.sqrt(allowed) * np.geomspace(0.05, 1, 48)[:, None, None]
-    halves = np.minimum(extents, tried)
-    spent, options = np.sum(halves**2, axis=2) @ shares, []
-    for limit in np.sqrt(allowed) * np.geomspace(0.3, 1.2, 12):
+    tried = np.sqrt(mismatch - fine) * np.geomspace(0.01, 1.6, 128)
+    halves, options = np.minimum(extents, tried[:, None, None]), []
+    squares, widest = np.sum(halves**2, axis=2), halves.max(axis=2)
+    for limit in tried[::5]:
         phases = np.ceil(steps / (2 * limit))
-        if (fitting := np.flatnonzero(spent + shares @ (steps / phases / 2) ** 2 <= allowed)).size:
-            wide = extents > tried[fitting[-1]]
-            rows = np.where(wide, extents / tried[fitting[-1]] + 1, 1).prod(axis=1) * phases
+        worst = (squares + (steps / phases / 2) ** 2) @ shares
+        # In any one direction, a cube's errors scatter no more than along its longest side.
+        along = np.maximum(widest, steps / phases / 2) ** 2 @ shares
+        cross = np.sqrt(fine) * np.minimum(np.sqrt(3 / n * along), np.sqrt(worst))
+        if (fitting := np.flatnonzero(fine + a * worst + 2 * cross <= mismatch)).size:
+            wide = extents > tried[best := fitting[-1]]
+            rows = np.where(wide, extents / tried[best] + 1, 1).prod(axis=1) * phases
             templates = np.minimum(rows, layout.size[1]).sum() * layout.size[0] / layout.size[1] / coarsening
             options.append(
-                (templates, phases, np.column_stack([steps / phases / 2, halves[fitting[-1]]]), wide)
+                (templates, -limit, phases, np.column_stack([steps / phases / 2, halves[best]]), wide)
             )
-    return min(options, key=lambda option: option[0])
+    templates, _, phases, halves, wide = min(options, key=lambda option: option[:2])
+    return templates, phases, halves, wide

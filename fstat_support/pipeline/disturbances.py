@@ -29,14 +29,14 @@ def behind(
     part, bins = samples.parts[sums.by_part(samples, binned).argmax()], samples.bins
     parts = samples.parts[samples.parts["detector"] == part["detector"]]
     own = np.concatenate([np.arange(start, stop) for start, stop, _, _ in parts])
-    clock, weights = samples.clock[own], samples.weights[own] / samples.weights[own].max()
+    clock, weights = samples.clock(own), samples.weights[own] / samples.weights[own].max()
     if len(own) < 64:
         return None
     span = np.ptp(clock) * (1 + 1e-9)
     u, undone = (clock - clock.min()) / span - 0.5, np.ones(1)
-    if samples.clock is not samples.times:  # the samples were shifted in frequency at the barycentre
+    if samples.delays is not None:  # the samples were shifted in frequency at the barycentre
         undone = dechirp(
-            (samples.times[own] - clock) / 1024, np.array([-2048 * np.pi * samples.frame.f_offset, 0, 0, 0])
+            samples.delays[own] / 1024, np.array([-2048 * np.pi * samples.frame.f_offset, 0, 0, 0])
         )
     terms = Terms(u, (weights * samples.values[own] * undone)[None])
 

@@ -105,7 +105,7 @@ def search(
     if bank is not None:
         templates.warn_of_short_bank(samples, tiling)
 
-    wanted, keeping = candidates.aims(banks, samples.dof, settings, MAX_TOP)
+    wanted, keeping = candidates.aims(banks, samples, settings, MAX_TOP)
     job = make_job(data, samples, banks, keeping, settings)
     with compile_notice(progress):
         state = Progress(job, checkpoint, data.provenance["fingerprint"], settings, samples)
@@ -171,13 +171,15 @@ def search_windows(job: Job, only: Windows, share: float, executor: Any, threads
     return total
 
 
-def _search_columns(job: Job, executor: Any, threads: int, samples: Samples, columns: np.ndarray) -> Tally:
+def _search_columns(
+    job: Job, executor: Any, threads: int, samples: Samples, columns: np.ndarray, keeping: Keeping
+) -> Tally:
     edges = job.keeping.column_edges
     ranges = edges[np.flatnonzero(np.diff(columns, prepend=False, append=False))].reshape(-1, 2)
     apart = ranges[1:, 0] - ranges[:-1, 1] > GAP_WORTH_SKIPPING * job.banks.tiling.layout.step
     ranges = np.column_stack([ranges[np.r_[True, apart], 0], ranges[np.r_[apart, True], 1]])
     ranges = np.where(ranges == edges[0], -np.inf, np.where(ranges == edges[-1], np.inf, ranges))
-    job = replace(job, segments=[(each.frame, each.terms) for each in samples.segments])
+    job = replace(job, keeping=keeping, segments=[(each.frame, each.terms) for each in samples.segments])
     return search_windows(job, Windows(job.keeping.to_middle, ranges), columns.mean(), executor, threads)
 
 

@@ -54,7 +54,6 @@ def climb(
 
 def without_signal(samples: Samples, spin: np.ndarray, ref_time: float) -> Samples:
     omega = samples.frame.omegas(spin, ref_time)
-    fitted = np.add.reduceat(
-        samples.terms.series * dechirp(samples.u, omega), [own.start for own in samples.slices], axis=1
-    )
-    return samples.with_values(samples.values - waveform(samples, omega, fitted.T))
+    turned = samples.values * dechirp(samples.u, omega)
+    fitted = np.array([np.einsum("kj,j->k", samples.patterns[:, own], turned[own]) for own in samples.slices])
+    return samples.with_values(samples.values - waveform(samples, omega, fitted))

@@ -20,7 +20,6 @@ from .tally import Keeping, Tally
 ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
 MOST_ROWS, ENOUGH_UNITS = 2048, 8  # larger units are faster, but a search should have several
 MOST_FINE_ROWS = 2**15
-WORTH_SHARING = 2e7  # templates
 
 
 class Stopped(Exception):
@@ -53,9 +52,8 @@ def choose_split(
     groups = np.ceil(np.clip(ENOUGH_UNITS / pieces, rows / MOST_ROWS, rows / fewest))
     if segments > 1:  # a unit's cost follows its coarse rows, of which each serves some segments^2 fine ones
         groups = np.ceil(rows / min(MOST_FINE_ROWS, 2 * MOST_ROWS * segments**0.5, 2**21 / segments))
-    if groups * pieces % 2 and templates > max(
-        WORTH_SHARING, 100 * samples
-    ):  # two cores then finish together
+    worth_sharing = templates > max(2e7, samples * (100 if segments == 1 else 1e4 / segments))
+    if groups * pieces % 2 and worth_sharing:  # two cores then finish together
         return Split(int(groups) + 1, pieces) if rows >= 64 else Split(int(groups), pieces + 1)
     return Split(int(groups), pieces)
 

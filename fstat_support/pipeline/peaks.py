@@ -14,7 +14,7 @@ from ..engines.vector import LANES
 from ..inputs.samples import Samples
 from . import disturbances, fitting, sums
 from .statistic import SIGNIFICANT, threshold
-from .tally import Keeping, Tally, crowding, ranked
+from .tally import Keeping, Tally, enough, ranked
 
 FIRST_NULL = np.pi**2 / 3  # the quadratic mismatch at which the peak in frequency falls to zero
 SIDEBANDS = 4.5 / 86164  # Hz on each side of a signal, over which the Earth's turning spreads it
@@ -23,6 +23,9 @@ MOST_ROUNDS, MOST_RIVALS = 8, 6
 PEAK = np.dtype(
     [("two_f", float), ("spins", float, 4), ("judged", float), ("start", float, 4), ("suspect", int)]
 )
+Rescan = Callable[
+    [Samples, np.ndarray, Keeping], Tally
+]  # searches these samples in the columns that are marked
 
 
 def as_peaks(loud: np.ndarray) -> np.ndarray:
@@ -57,7 +60,7 @@ class Pursuit:
     def __post_init__(self) -> None:
         self.notable = threshold(SIGNIFICANT, self.rest.dof, self.n_templates)
 
-    def run(self, most: int, level: float, rescan: Callable[[Samples, np.ndarray], Tally]) -> None:
+    def run(self, most: int, level: float, rescan: Rescan) -> None:
         """Take out up to `most` sources, and search again each column that they fill above `level`."""
         for _ in range(MOST_ROUNDS):
             before, loud = self.removed, self.tally.loud
@@ -66,7 +69,7 @@ class Pursuit:
                 return
             columns, dirty = self.keeping.columns(loud), self.tally.floors > level
             dirty[columns[loud["two_f"] > self.notable]] = True
-            fresh = rescan(self.rest, dirty)
+            fresh = rescan(self.rest, dirty, self.keeping)
             loud = np.concatenate(
                 [loud[~dirty[columns]], fresh.loud[dirty[self.keeping.columns(fresh.loud)]]]
             )
@@ -76,7 +79,7 @@ class Pursuit:
     def peaks(self, wanted: int) -> tuple[np.ndarray, float]:
         """The significant peaks and about `wanted` more, and the 2F above which the tally has no others."""
         loud = self.tally.loud
-        count = np.count_nonzero(loud["two_f"] > self.notable) + int(12 * wanted * crowding(self.tiling))
+        count = np.count_nonzero(loud["two_f"] > self.notable) + enough(wanted, self.tiling) * bool(wanted)
         found = loud[:count][summits(loud[:count], self.tiling.whitener, self.tiling.bank.worst_mismatch)]
         return as_peaks(found), float(max(self.tally.floors.max(), loud["two_f"][count:].max(initial=0)))
 

@@ -50,7 +50,7 @@ class Keeping:
         ends = tiling.region.corners() @ to_middle
         columns = int(np.clip(np.ptp(ends) / (16 * layout.step), 1, MOST_COLUMNS)) if peaks else 1
         column_edges = np.linspace(ends.min() - layout.step, ends.max() + layout.step, columns + 1)
-        size = int((16 + 12 * wanted / columns) * crowding(tiling)) if peaks else wanted
+        size = enough(0, tiling) // 10 + enough(wanted, tiling) // columns if peaks else wanted
         deviation = np.sqrt(2 * dof)  # the common values should fill the bins that are counted fastest
         width = max(np.ceil(deviation / 2), 2) + (4 < dof < 64)
         histogram_edges = max(np.floor(dof - 3 * deviation), 0) + width * np.arange(HISTOGRAM_BINS + 1)
@@ -60,9 +60,10 @@ class Keeping:
         return self.column_edges[1:-1].searchsorted(loud["spins"] @ self.to_middle).astype(np.int16)
 
 
-def crowding(tiling: Tiling) -> float:
-    """About how many times more templates a peak has than at the default c_min, up to a limit."""
-    return float(np.clip((0.25 / (1 - tiling.bank.c_min)) ** (len(tiling.layout.axes) / 2), 1, 64))
+def enough(peaks: int, tiling: Tiling) -> int:
+    """How many of the loudest templates hold so many peaks of noise, with room to spare."""
+    crowding = np.clip((0.25 / (1 - tiling.bank.c_min)) ** (len(tiling.layout.axes) / 2), 1, 64)
+    return int(8 * (peaks + 24) * crowding)
 
 
 @dataclass

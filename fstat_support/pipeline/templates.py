@@ -75,14 +75,18 @@ def overlaps(
     turns = np.exp(1j * polynomial(offsets @ samples.frame.matrix(ref_time).T, bins.u)) * scale
     ends, size = np.r_[bins.firsts, len(bins.u)], bins.gram.shape[1]
     sums = [
-        np.einsum("nb,bkl->nkl", turns[:, a:b], bins.gram[a:b]) for a, b in zip(ends, ends[1:], strict=False)
+        np.einsum("nb,bk->nk", turns[:, a:b], bins.gram[a:b].reshape(b - a, -1) + 0j)
+        for a, b in zip(ends, ends[1:], strict=False)
     ]
     return np.stack(sums, axis=1).reshape(len(offsets), -1, size, size) @ samples.response
 
 
 def least_kept(samples: Samples, offsets: np.ndarray, ref_time: float) -> float:
-    """The least share of its SNR^2 that a signal of any polarisation keeps, at any of these offsets."""
-    size = len(samples.patterns)
+    """The least share of its SNR^2 that a signal of any polarisation keeps, at any of these offsets, which come in opposite pairs."""
+    size, offsets = (
+        len(samples.patterns),
+        offsets[offsets @ np.sqrt([2, 3, 5, 7]) >= 0],
+    )  # the sign is immaterial
     whole = np.linalg.qr(samples.response.reshape(-1, size), "r")
     kept = overlaps(samples, offsets, ref_time).reshape(len(offsets), -1, size) @ np.linalg.inv(whole)
     return float(np.linalg.svd(kept, compute_uv=False).min() ** 2)
