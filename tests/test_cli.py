@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scenes import ALWAYS, START, write
 
 import fstat_support as fs
 from fstat_support.cli import main
+from fstat_support.course.fake_sfts import CAS_A
 
 SEARCH = ["search", "x.npy", "--dt", "0.5", "--freq", "0.2", "0.4", "--fdot", "-1e-5", "0"]
 
@@ -76,6 +78,7 @@ def test_bank_designs_plans_and_exports(capsys):
         ([*SEARCH, "--out", "nowhere/a"], "cannot write"),
         ([*SEARCH, "--checkpoint", "old"], "not a checkpoint"),
         ([*SEARCH, "--age", "300yr"], "leave out"),
+        ([*SEARCH[:7], "--age", "300"], "--age 300 has no unit"),
         (["search", "missing", "--freq", "1", "2"], "no such file"),
         (["bank", "--c-min", "1.5"], "c_min"),
         (["bank", "--freq", "1", "2"], "--duration"),
@@ -88,3 +91,45 @@ def test_an_error_is_one_line_and_harms_nothing(capsys, tmp_path, words, cause):
     code, out, err = run(capsys, *words)
     assert code != 0 and out == "" and err.count("\n") == 1 and cause in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_lines_segments_follow_ups_and_limits(capsys, tmp_path):
+    signal = {"sky": CAS_A, "ref_time": START, "freq": 100.001, "h0": 4e-25, "cosi": 0.3, "psi": 0, "phi0": 0}
+    paths = write(tmp_path, 2, (99.8, 100.2), signal=signal, L1=[(100.0, 1e-24, *ALWAYS)])
+    (tmp_path / "lines.csv").write_text("100.0,0,0,1,1,0.0001,0.0001,a line\n")
+    (tmp_path / "times.txt").write_text(f"{START} {START + 150000}\n")
+    reading = [*paths, "--lines", "L1=lines.csv", "--lines", "H1=99.9", 99.91, "--during", "times.txt"]
+    words = [
+        "--sky",
+        *CAS_A,
+        "--freq",
+        99.995,
+        100.002,
+        "--segments",
+        3,
+        "--threshold",
+        40,
+        "--rank",
+        "line_robust",
+    ]
+    code, out, _ = run(capsys, "search", *reading, *words, "--details", "--out", "r.npz", "--quiet")
+    region, lines = fs.Region((99.995, 100.002)), {"L1": "lines.csv", "H1": (99.9, 99.91)}
+    data = fs.read(paths, CAS_A, region=region, lines=lines, during=(START, START + 150000))
+    result = fs.search(data, region, segments=3, threshold=40, rank="line_robust")
+    assert code == 0 and "two_f_H1  two_f_L1  line_robust  single_detector" in out
+    np.testing.assert_array_equal(fs.load("r.npz").candidates, result.candidates)
+    closer = fs.follow_up(data, result).at(START)
+    assert run(capsys, "follow-up", "r.npz", *reading, "--ref-time", START)[:2] == (0, f"row 0: {closer}\n")
+    limits = fs.upper_limit(data, result, width=0.002, distance=2)
+    assert run(capsys, "upper-limit", "r.npz", *reading, "--width", 0.002, "--distance", 2)[:2] == (
+        0,
+        f"{limits}\n",
+    )
+    assert "other data" in run(capsys, "upper-limit", "r.npz", *paths)[2]
+    assert (
+        "already an input" in run(capsys, "search", *reading, *words, "--out", "lines.csv", "--overwrite")[2]
+    )
+    assert (
+        "segments  "
+        in run(capsys, "bank", "--freq", 100, 101, "--age", "300yr", "--duration", "60d", "--budget", 5)[1]
+    )

@@ -82,7 +82,7 @@ def _segment_file(path: Path) -> np.ndarray:
                 f"{path}, line {number}: expected start, stop; or [number,] start, stop, duration"
             )
         # Three columns are start, stop and a duration or count, unless the first only numbers the rows.
-        numbered = width == 4 or (width == 3 and row[2] > row[1])
+        numbered = int(width == 4 or (width == 3 and row[2] > row[1]))
         start, stop = row[numbered : numbered + 2]
         if stop < start:
             raise ValueError(

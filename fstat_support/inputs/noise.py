@@ -32,9 +32,18 @@ def trust(levels: np.ndarray) -> np.ndarray:
     data that is really quieter does. They cannot be told apart, so the weight stops growing at a tenth of
     the variance of the quieter quarter, falls below that, and is zero below a hundredth.
     """
-    live = levels[levels >= 1e-8 * np.quantile(levels, 0.9)]
-    relative = levels / np.quantile(live[live >= 1e-4 * np.quantile(live, 0.6)], 0.25)
+    relative = _relative(levels)
     return np.where(relative < 0.01, 0, np.minimum(10 * relative, 1))
+
+
+def _relative(levels: np.ndarray) -> np.ndarray:
+    live = levels[levels >= 1e-8 * np.quantile(levels, 0.9)]
+    return levels / np.quantile(live[live >= 1e-4 * np.quantile(live, 0.6)], 0.25)
+
+
+def sounding(values: np.ndarray) -> np.ndarray:
+    """False where a complex series of any colour is all but silent, as a gap is after a filter."""
+    return _relative(_levels(abs(values / (abs(values).max() + 1e-300)) ** 2, 2)) > 1e-5
 
 
 def warn_of_silence(source: str, times: np.ndarray, dropped: np.ndarray) -> None:

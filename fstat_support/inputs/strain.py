@@ -94,7 +94,11 @@ def to_stream(
     identity = [digest(epoch, rate, low, high, sqrt_sn)]
     for begin, stretch in groupby(_blocks(parts, epoch, identity, during), key=lambda block: block[0]):
         if filtered := list(_filtered((block for _, block in stretch), taps, stride)):
-            found += _spectra(np.concatenate(filtered), begin + delay / rate, step, longest, bins)
+            values, start = np.concatenate(filtered), begin + delay / rate
+            live = noise.sounding(values) if sqrt_sn is None else np.ones(len(values), bool)
+            noise.warn_of_silence(first.source, epoch + start + step * np.arange(len(values)), ~live)
+            for i, j in np.flatnonzero(np.diff(live, prepend=False, append=False)).reshape(-1, 2):
+                found += _spectra(values[i:j], start + i * step, step, longest, bins)
     if not found:
         raise ValueError(
             f"{first.source} is empty, constant or too short: this band needs an unbroken stretch of "

@@ -81,7 +81,7 @@ class Task:
         }
         # A source just across an edge fills this band with its skirts, and can be fitted only where it is.
         found, reach = result.candidates, _reach(data, result)
-        loud = found["freq"][(found["false_alarm"] < SIGNIFICANT) & (result.single_detector == "")]
+        loud = found["freq"][found["false_alarm"] < SIGNIFICANT]
         wider = (
             max(low - reach * bool(np.any(loud < low + reach)), self.edges[0]),
             min(high + reach * bool(np.any(loud > high - reach)), self.edges[-1]),

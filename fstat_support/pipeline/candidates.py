@@ -13,12 +13,11 @@ from ..inputs.samples import Samples
 from . import sums
 from .coarse import Banks
 from .peaks import Pursuit, Rescan, as_peaks, summits
-from .statistic import line_robust, threshold
+from .statistic import SIGNIFICANT, line_robust, suspects, threshold
 from .tally import Keeping, Tally, enough
 
 MOST_SOURCES = 1000  # that are fitted, where `top` does not limit them
 NEARBY = 127
-ALONE = 2 * np.log(10)  # the 2F by which one detector must beat all together: ten times as likely
 
 
 class Wanted(NamedTuple):
@@ -74,11 +73,6 @@ def allowance(banks: Banks, dof: int, two_f: float) -> float:
     return banks.coarse_mismatch * max(two_f - dof, 0) + 6 * np.sqrt(banks.coarse_mismatch * max(two_f, 0))
 
 
-def suspects(joint: np.ndarray, alone: np.ndarray) -> np.ndarray:
-    """The detector whose data alone is much likelier to hold each signal than all the data is, or -1."""
-    return np.where(alone.max(axis=1) > joint + ALONE, alone.argmax(axis=1), -1)
-
-
 def choose(
     samples: Samples,
     banks: Banks,
@@ -95,21 +89,20 @@ def choose(
     else:
         peaks, missing = as_peaks(tally.loud), float(tally.floors.max())
         alone = _measure(samples, banks, peaks, bool(banks.coarse))
-        peaks["judged"] = peaks["two_f"]
+        peaks["judged"], peaks["suspect"] = peaks["two_f"], suspects(peaks["two_f"], alone)
     if wanted.threshold is not None:
         above = peaks["two_f"] >= wanted.threshold
         peaks, alone = peaks[above], alone[above]
-    robust, merit = (
-        line_robust(peaks["two_f"], alone, f_star(dof, n_templates)),
-        np.minimum(peaks["two_f"], peaks["judged"]),
-    )
-    by_lines = [-robust] * (wanted.rank == "line_robust")
-    chosen, left = np.split(
-        np.lexsort([-merit, *by_lines]), [len(peaks) if wanted.threshold is not None else wanted.rows]
-    )
-    chosen = chosen[np.lexsort([-peaks["two_f"][chosen], *[key[chosen] for key in by_lines]])]
-    peaks["suspect"] = np.where(peaks["suspect"] < 0, suspects(peaks["two_f"], alone), peaks["suspect"])
-    return Listing(peaks[chosen], alone[chosen], robust[chosen], max(missing, merit[left].max(initial=0)))
+    robust = line_robust(peaks["two_f"], alone, f_star(dof, n_templates))
+    merit, keys = np.minimum(peaks["two_f"], peaks["judged"]), [-robust] * (wanted.rank == "line_robust")
+    minor = merit <= threshold(
+        SIGNIFICANT, dof, n_templates
+    )  # a significant line keeps its row, if a late one
+    room = wanted.rows if wanted.threshold is None else len(peaks)
+    chosen, left = np.split(np.lexsort([-merit, *keys, minor]), [room])
+    chosen = chosen[np.lexsort([-peaks["two_f"][chosen], *[key[chosen] for key in keys]])]
+    omitted = np.where(minor, merit, peaks["two_f"])
+    return Listing(peaks[chosen], alone[chosen], robust[chosen], max(missing, omitted[left].max(initial=0)))
 
 
 def around(samples: Samples, tiling: Tiling, loudest: np.ndarray) -> np.ndarray:
@@ -173,12 +166,11 @@ def _distinct(
         others, missing = others[:count], max(missing, others["two_f"][count:].max(initial=0))
     if not pursuit.removed:
         alone = _measure(samples, banks, others, bool(banks.coarse))
-        others["judged"] = others["two_f"]
+        others["judged"], others["suspect"] = others["two_f"], suspects(others["two_f"], alone)
         return others, alone, missing
 
-    others["judged"] = sums.at_templates(pursuit.rest, others["spins"], tiling.ref_time, tiling.layout.step)[
-        0
-    ]
+    joint, alone = sums.at_templates(pursuit.rest, others["spins"], tiling.ref_time, tiling.layout.step)
+    others["judged"], others["suspect"] = joint, suspects(joint, alone)
     peaks = np.concatenate([*pursuit.sources, others])
     alone = _measure(samples, banks, peaks, True)
     if not banks.coarse:  # where the engine gave a value, its digits are kept, so that it agrees with the map

@@ -44,24 +44,23 @@ def behind(
         (bins.segment == part["segment"]) & (bins.detector == part["detector"])
     ]
     centre = np.pi * span * (track.min() + track.max() - 2 * samples.frame.f_offset)
-    narrow = 2 ** int(np.log2(min(3 * np.ptp(track) * span + 64, len(own))))
+    narrow = 2 ** int(np.log2(min(3 * np.ptp(track) * span + 128, len(own))))
     wide = max(narrow, 2 ** int(np.log2(min(WIDE_CELLS, len(own)))))
     spectrum = long_transform(
         terms, np.array([centre - np.pi * wide, 0, 0, 0]), np.pi, 2 * wide, complex, 1.0
     )[0]
     excess, present = height - samples.dof, sums.joint(samples, binned) - samples.dof
+    penalty = 2 * np.log(wide) + 8  # the 2F that the best of so many stretches and tones reaches in noise
+    variances = np.bincount(which := ((u + 0.5) * wide).astype(np.int64), weights**2, wide)
     for cells in sorted({narrow, wide}):
-        penalty = (
-            2 * np.log(cells) + 8
-        )  # the 2F that the best of so many stretches and tones reaches in noise
-        which = ((u + 0.5) * cells).astype(np.int64)
-        variances = np.bincount(which, weights**2, cells)
-        gain, offset = _best_tone(spectrum[wide - cells : wide + cells], variances)
+        gain, offset = _best_tone(
+            spectrum[wide - cells : wide + cells], variances.reshape(cells, -1).sum(axis=1)
+        )
         if gain < 1.02 * excess + penalty:
             continue
         tone = dechirp(u, np.array([centre + offset, 0, 0, 0]))
         products = terms.series[0] * tone
-        totals = np.bincount(which, products.real, cells) + 1j * np.bincount(which, products.imag, cells)
+        totals = np.bincount(which, products.real, wide) + 1j * np.bincount(which, products.imag, wide)
         wave = _steady_stretches(totals, variances, penalty)[which] * weights * (tone * undone).conj()
         values = samples.values.copy()
         wave *= 1.0 if samples.shape is None else samples.shape[own]
@@ -78,11 +77,12 @@ def _best_tone(spectrum: np.ndarray, variances: np.ndarray) -> tuple[float, floa
 
     cells = len(variances)
     # The data fills half of the period of a spectrum whose bins are pi apart.
-    series = np.roll(ifft(ifftshift(spectrum)), cells // 2)[:cells].astype(np.complex64)
+    edges = np.sin(np.pi / 2 * np.minimum((1 - abs(np.linspace(-1, 1, 2 * cells))) * 8, 1)) ** 2
+    series = np.roll(ifft(ifftshift(spectrum * edges)), cells // 2)[:cells].astype(np.complex64)
     best = (0.0, 0, 1, 0.0)
     for length in cells >> np.arange(0, cells.bit_length(), 2):
-        # Cutting out a band smears the data by a cell, also into gaps.
-        noise = variances.reshape(-1, length).sum(axis=1) + variances.max() / 4
+        # Cutting out a band smears the data by a few cells, also into gaps.
+        noise = variances.reshape(-1, length).sum(axis=1) + variances.max()
         gains = abs(fft(series.reshape(-1, length), 2 * length)) ** 2 / noise[:, None].astype(np.float32)
         stretch, k = np.unravel_index(gains.argmax(), gains.shape)
         best = max(

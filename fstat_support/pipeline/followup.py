@@ -12,7 +12,7 @@ from ..inputs import segments as cutting
 from ..inputs.data import Data, require_data
 from ..inputs.samples import Samples
 from ..phase import NAMES, UNITS
-from . import candidates, disturbances, fitting, stages, sums, tables
+from . import candidates, disturbances, fitting, stages, statistic, sums, tables
 from .estimates import Estimate, estimate
 from .result import Result, require_result
 
@@ -139,9 +139,7 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
 
     found = []
     if len(samples.slices) > 1:
-        layered = Tiling(
-            region, *samples.span, None, result.bank.c_min, samples.fisher, ref_time
-        ).layout.layered
+        layered = _layered(samples, region, ref_time, result.bank.c_min)
         spin = fitting.climb(samples, spin, ref_time, [0, *layered])
     for longer in stages.lengthened(samples):
         found.append(
@@ -174,11 +172,18 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
     )
 
 
+def _layered(samples: Samples, region: Region, ref_time: float, c_min: float) -> list[int]:
+    """The spindowns with several layers of templates, but not those that a far reference time alone brings."""
+    tiling = Tiling(region, *samples.span, None, c_min, samples.fisher, ref_time)
+    widths = np.diff(region.box(), axis=0)[0] * np.diag(tiling.whitener)
+    return [k for k in tiling.layout.layered if widths[k] > np.sqrt(1 - c_min) / 2]
+
+
 def _top(
     samples: Samples, spin: np.ndarray, region: Region, ref_time: float, c_min: float
 ) -> tuple[np.ndarray, list[int], list[int]]:
     """The top of the peak, the spins to show, and those with one layer of templates, which stay in their ranges."""
-    layered = Tiling(region, *samples.span, None, c_min, samples.fisher, ref_time).layout.layered
+    layered = _layered(samples, region, ref_time, c_min)
     (low, high), axes = region.box(), stages.free_axes(region, samples.span[1])
     shown = [k for k in range(4) if k in axes or low[k] or high[k]]
     unmeasured = [k for k in shown if k and k not in layered]
@@ -200,7 +205,7 @@ def _suspect(
     found = disturbances.behind(samples, spin, ref_time, binned, float(total))
     if found and sums.joint(samples, sums.in_bins(found.rest, spin[None], ref_time))[0] < total / 3:
         return found.detector
-    return int(candidates.suspects(total[None], alone[None])[0])
+    return int(statistic.suspects(total, alone))
 
 
 def _growth(samples: Samples, binned: np.ndarray, total: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -218,10 +223,10 @@ def _stages(found: list[tuple[int, int, float]], n_templates: int) -> tuple[np.n
     """A signal keeps its SNR^2, which is 2F less dof, while the noise around it falls with the dof."""
     table = np.array([(*row, 0, 0) for row in found], STAGE)
     dof, excess = table["dof"], max(table["two_f"][0] - table["dof"][0], 0)
-    # Given the first stage, only the noise that longer segments drop is unknown. The model may miss 1%.
+    # Given the first stage, only the noise that longer segments drop is unknown. Neighbours may add some percent.
     table["expected"], table["deviation"] = (
         dof + excess,
-        np.sqrt(2 * (dof[0] - dof)) + 0.01 * excess * (dof < dof[0]),
+        np.sqrt(2 * (dof[0] - dof)) + 0.03 * excess * (dof < dof[0]),
     )
     steady = np.all(table["two_f"] >= table["expected"] - 4 * table["deviation"] - 1e-9)
     return table, bool(steady and table["two_f"][-1] > 2 * candidates.f_star(dof[-1], n_templates))

@@ -13,12 +13,12 @@ from ..banks.tiling import Tiling
 from ..engines.vector import LANES
 from ..inputs.samples import Samples
 from . import disturbances, fitting, sums
-from .statistic import SIGNIFICANT, threshold
+from .statistic import SIGNIFICANT, suspects, threshold
 from .tally import Keeping, Tally, enough, ranked
 
 FIRST_NULL = np.pi**2 / 3  # the quadratic mismatch at which the peak in frequency falls to zero
 SIDEBANDS = 4.5 / 86164  # Hz on each side of a signal, over which the Earth's turning spreads it
-MOST_ROUNDS, MOST_RIVALS = 8, 6
+MOST_ROUNDS, MOST_RIVALS = 16, 6
 #: `judged` is the 2F left once louder sources are out, and `suspect` the detector of a disturbance, or -1.
 PEAK = np.dtype(
     [("two_f", float), ("spins", float, 4), ("judged", float), ("start", float, 4), ("suspect", int)]
@@ -85,57 +85,52 @@ class Pursuit:
 
     def _take_out(self, peaks: np.ndarray, most: int) -> None:
         """Only the best peak of each column is followed. The others wait for the column's next search."""
-        ref_time, middles = self.tiling.ref_time, peaks["spins"] @ self.keeping.to_middle
+        middles, began = peaks["spins"] @ self.keeping.to_middle, self.removed
         queue = np.unique(self.keeping.columns(peaks), return_index=True)[1]
-        values, known = peaks["judged"], np.zeros(len(peaks), bool)
+        values, known = peaks["two_f"].copy(), np.zeros(len(peaks), bool)
         while len(self.sources) < most and self.removed < 2 * most + 16:
             queue = queue[np.argsort(-values[queue], kind="stable")]
             if not len(queue := queue[values[queue] > self.notable]):
                 return
+            near = np.flatnonzero(abs(middles - middles[queue[0]]) < SIDEBANDS + 8 * self.tiling.layout.step)
             if not known[queue[0]]:
                 stale = queue[~known[queue]][:LANES]
-                values[stale], known[stale] = (
-                    sums.joint(self.rest, sums.in_bins(self.rest, peaks["spins"][stale], ref_time)),
-                    True,
-                )
-                continue
-            near = np.flatnonzero(abs(middles - middles[queue[0]]) < SIDEBANDS + 8 * self.tiling.layout.step)
-            group = np.r_[queue[0], near[near != queue[0]][: LANES - 1]]
-            before, after, start, suspect = self._remove(peaks["spins"][group])
-            values[group], known[:], known[group] = after, False, True
-            # The source's row is the loudest template that fell with it.
-            dof = self.rest.dof
-            fell = (after - dof < (before - dof) / 2) & (before > self.notable)
-            if (fell := fell & ((after < self.notable) | (after < before / 10) | (suspect < 0))).any():
-                row = peaks[group[(best := np.argmax(before * fell))], None].copy()
-                row["judged"], row["start"], row["suspect"] = (
-                    before[best],
-                    row["spins"] if suspect >= 0 else start,
-                    suspect,
-                )
-                self.sources.append(row)
+                values[stale], known[stale] = self._two_f(peaks["spins"][stale]), True
+            elif self.removed > began and peaks["two_f"][near[0]] > 1.1 * values[queue[0]]:
+                queue = queue[
+                    1:
+                ]  # a source that is gone filled this column, and may have hidden the true peak
+            else:
+                group = np.r_[queue[0], near[near != queue[0]][: LANES - 1]]
+                values[group], known[:], known[group] = self._remove(peaks[group]), False, True
 
-    def _remove(self, spins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """Remove what lies behind the first template. Returns all their 2F before and after, a start and a suspect."""
-        samples, ref_time = self.rest, self.tiling.ref_time
+    def _two_f(self, spins: np.ndarray) -> np.ndarray:
+        return sums.joint(self.rest, sums.in_bins(self.rest, spins, self.tiling.ref_time))
+
+    def _remove(self, group: np.ndarray) -> np.ndarray:
+        """Take out what lies behind the first of these neighbouring peaks, and return the 2F left at each."""
+        samples, ref_time, spins = self.rest, self.tiling.ref_time, group["spins"]
         before = sums.joint(samples, binned := sums.in_bins(samples, spins, ref_time))
         # Antenna patterns and gaps raise sidelobes that can outshine a signal's best template.
         order, axes = np.argsort(-before, kind="stable"), list(range(self.tiling.region.spindowns + 1))
         rivals = order[before[order] > 0.9 * self.tiling.bank.c_min * before[0]][:MOST_RIVALS]
         steps, phases = fitting.directions(samples, ref_time, axes)
-        tops = [fitting.ascend(samples, binned[i], phases, np.zeros(len(axes))) for i in rivals]
-        best = int(np.argmax([height for _, height in tops]))
-        start, (moved, height) = spins[rivals[best]], tops[best]
+        tops = [(*fitting.ascend(samples, binned[i], phases, np.zeros(len(axes))), i) for i in rivals]
+        moved, height, best = max(tops, key=lambda top: top[1])
         if found := disturbances.behind(samples, spins[0], ref_time, binned[0], height):
             self.rest = found.rest
         else:
-            self.rest = fitting.without_signal(
-                samples, fitting.climb(samples, start + moved @ steps, ref_time, axes, 1), ref_time
+            top = fitting.climb(samples, spins[best] + moved @ steps, ref_time, axes, rounds=1)
+            self.rest = fitting.without_signal(samples, top, ref_time)
+        self.removed, after = self.removed + 1, self._two_f(spins)
+
+        # The source's row is the loudest template that fell with it, and that a disturbance did not merely raise.
+        fell = (before > self.notable) & (after - samples.dof < (before - samples.dof) / 2)
+        if (fell := fell & ((after < self.notable) | (after < before / 10) | (found is None))).any():
+            row = group[(own := np.argmax(before * fell)), None].copy()
+            row["judged"], row["start"] = before[own], spins[own if found else best]
+            row["suspect"] = (
+                found.detector if found else suspects(before[own], sums.by_detector(samples, binned[own]))
             )
-        self.removed += 1
-        return (
-            before,
-            sums.joint(samples, sums.in_bins(self.rest, spins, ref_time)),
-            start,
-            found.detector if found else -1,
-        )
+            self.sources.append(row)
+        return after

@@ -10,6 +10,7 @@ from ..inputs.data import Data, require_data
 from ..phase import polynomial
 
 SIGNIFICANT = 0.01  # the false alarm below which a peak counts as significant
+ALONE = 2 * np.log(10)  # the 2F by which one detector must beat all together: ten times as likely
 
 
 def two_f(
@@ -70,3 +71,8 @@ def line_robust(joint: np.ndarray, alone: np.ndarray, f_star: float) -> np.ndarr
     """
     rivals = np.column_stack([np.full(len(joint), f_star), alone / 2 - np.log(alone.shape[1])])
     return (joint / 2 - np.logaddexp.reduce(rivals, axis=1) + np.log(2)) / np.log(10)
+
+
+def suspects(joint: np.ndarray, alone: np.ndarray) -> np.ndarray:
+    """The detector whose data alone is much likelier to hold each signal than all the data is, or -1."""
+    return np.where(alone.max(axis=-1) > joint + ALONE, alone.argmax(axis=-1), -1)
