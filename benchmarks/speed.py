@@ -98,10 +98,10 @@ def threads():
             "bare one": partial(bare, 1),
             "bare two": partial(bare, 2),
         },
-        31,
+        25,
     )
     wider = partial(search, *workload(omega1=30000), fs.paper_grid("G2'"))
-    long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 15)
+    long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 7)
     return {
         "long": [
             float(np.median(long["one"])),
@@ -153,7 +153,7 @@ def against_resamp(paths, band):
                 doppler.fkdot[:2] = [100, fdot]
                 lalpulsar.ComputeFstat(output, setup, doppler, bins, lalpulsar.FSTATQ_2F)
 
-        times = interleaved({"rival": rival, "ours": partial(search, data, region)}, 5)
+        times = interleaved({"rival": rival, "ours": partial(search, data, region)}, 3)
     rival_ns, ours_ns = (
         times["rival"] / (bins * len(spindowns)) * 1e9,
         times["ours"] / result.n_templates * 1e9,

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def program(name, **options):
 
 
 class Workload:
-    def __init__(self, folder, segments, days, band=(99.6, 100.4), noisy=True):
+    def __init__(self, folder, segments, days, band=(99.75, 100.3), noisy=True):
         self.folder, self.segments, self.span = Path(folder), segments, int(segments * days * DAY)
         self.ref_time, self.starts = START + self.span // 2, range(START, START + self.span, 1800)
         for seed, name in enumerate(["H1", "L1"] * noisy, 1):
@@ -100,7 +101,7 @@ def speed():
             progress=False,
         )
         return {
-            "30 segments of 2 days": sixty.race(box(sixty), 7),
+            "30 segments of 2 days": sixty.race(box(sixty), 5),
             "The same, ten times the spindown range": sixty.race(box(sixty, fdot=(-3.1e-8, -1e-9)), 1),
             "36 segments of 5 days, a tenth of the band and of the spindowns": whole.race(
                 box(whole, 0.005, (-1.3e-9, -1e-9)), 1
@@ -108,7 +109,7 @@ def speed():
         }
 
 
-def loss(count=40):
+def loss(count=24):
     """The mean share of SNR^2 that each program's own sum loses, on the same noise-free signals."""
     rng, lost = np.random.default_rng(1), []
     with tempfile.TemporaryDirectory() as folder:
@@ -133,7 +134,7 @@ def loss(count=40):
                 "phi0": 1.0,
             }
             paths = [
-                write_sfts(folder, name, workload.starts, (99.85, 100.2), signal | spins)
+                write_sfts(folder, name, workload.starts, (freq - 0.13, freq + 0.13), signal | spins)
                 for name in ("H1", "L1")
             ]
             data = fs.read(paths, CAS_A, region=region, sqrt_sn=LEVEL)
@@ -157,3 +158,26 @@ def loss(count=40):
         "errors": errors.tolist(),
         "worst": np.max(lost, axis=0).tolist(),
     }
+
+
+def depths(speed_ratio):
+    """Sky-averaged depths for Cas A from `plan`. Weave's is ours for a budget that is smaller by `speed_ratio`."""
+    region, options = fs.Region.from_age((100, 101), AGE), {"detectors": ["H1", "L1"]}
+    coherent = []
+    for c_min in (0.2, 0.35, 0.5, 0.65, 0.8):
+        days = 5.0
+        while fs.plan(region, START, 1.03 * days * DAY, c_min=c_min).seconds < 3600 * BUDGET:
+            days *= 1.03
+        coherent.append((fs.plan(region, START, days * DAY, c_min=c_min, **options).depth, 1, days, c_min))
+    found = {"Ours, coherent": max(coherent)}
+    for name, hours in [("Ours, in segments", BUDGET), ("Weave", BUDGET / speed_ratio)]:
+        plan = fs.plan(region, START, 180 * DAY, budget=hours, **options)
+        found[name] = plan.depth, plan.segments, 180 / plan.segments, plan.c_min
+    return found
+
+
+def compare():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a star of this age")  # the same holds for both programs
+        times = speed()
+        return {"speed": times, "depths": depths(list(times.values())[-1]["ratio"][0]), "budget": BUDGET}

@@ -52,7 +52,10 @@ def test_nothing_is_hidden_or_doubled(tmp_path, noise, disturbance, days_before)
 
     own = [rows_of(result, data, spins) for spins in truths]
     assert [len(rows) for rows in own] == [1] * 4
+    found = result.candidates
     others = np.setdiff1d(significant(result), own)
+    alone = fs.two_f(noise, found["freq"][others], found["fdot"][others], found["fddot"][others], ref_time)
+    others = others[alone < 35]  # not the peaks that the noise has by itself
     if disturbance == "signal":
         assert (
             others.tolist() == rows_of(result, data, centre).tolist() == [0] and not result.single_detector[0]
@@ -61,7 +64,6 @@ def test_nothing_is_hidden_or_doubled(tmp_path, noise, disturbance, days_before)
         assert 1 <= len(others) <= 2 * len(tones[disturbance]) and set(result.single_detector[others]) == {
             "H1"
         }
-    found = result.candidates
     assert result.complete_above < 40 and np.all(np.diff(found["two_f"]) <= 0)
     direct = fs.two_f(data, found["freq"][:12], found["fdot"][:12], found["fddot"][:12], ref_time)
     np.testing.assert_allclose(found["two_f"][:12], direct, rtol=1e-4, atol=1e-3)

@@ -16,6 +16,7 @@ from . import candidates, disturbances, fitting, stages, statistic, sums, tables
 from .estimates import Estimate, estimate
 from .result import Result, require_result
 
+MOST_CROSSED = 3
 STAGE = np.dtype(
     [("segments", int), ("dof", int), ("two_f", float), ("expected", float), ("deviation", float)]
 )
@@ -137,19 +138,10 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
     data.coverage.check_points(spin[None], ref_time)
     samples, region = cutting.cut(data, result.settings.get("segments")), result.region
 
-    found = []
+    found: list[tuple[int, int, float]] = []
     if len(samples.slices) > 1:
-        layered = _layered(samples, region, ref_time, result.bank.c_min)
-        spin = fitting.climb(samples, spin, ref_time, [0, *layered])
-    for longer in stages.lengthened(samples):
-        found.append(
-            (
-                len(samples.slices),
-                samples.dof,
-                sums.joint(samples, sums.in_bins(samples, spin[None], ref_time))[0],
-            )
-        )
-        spin, samples = stages.refine(samples, longer, spin, found[-1][2], region, ref_time), longer
+        spin, found = _through_stages(samples, spin, result, clean=not result.single_detector[index])
+        samples = samples.joined(len(samples.slices))
     spin, shown, unmeasured = _top(samples, spin, region, ref_time, result.bank.c_min)
     binned = sums.in_bins(samples, spin[None], ref_time)[0]
     total, alone, widths = (
@@ -168,8 +160,33 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
         dict(zip(data.detectors, alone.tolist(), strict=False)),
         [*(data.detectors or ["?"]), None][_suspect(samples, spin, ref_time, binned, alone)],
         *_growth(samples, binned, total),
-        *_stages([*found, (1, samples.dof, total)], result.n_templates),
+        *_stages(found or [(1, samples.dof, total)], result.n_templates),
     )
+
+
+def _through_stages(
+    samples: Samples, spin: np.ndarray, result: Result, clean: bool
+) -> tuple[np.ndarray, list[tuple[int, int, float]]]:
+    """The spins after the last stage, and each stage's segments, dof and 2F."""
+    region, ref_time, found = result.region, result.ref_time, []
+
+    def height(samples: Samples, spin: np.ndarray) -> float:
+        return float(sums.joint(samples, sums.in_bins(samples, spin[None], ref_time))[0])
+
+    for _ in range(MOST_CROSSED * clean):  # a line that a signal crosses would swell the early stages
+        binned = sums.in_bins(samples, spin[None], ref_time)[0]
+        if not (line := disturbances.behind(samples, spin, ref_time, binned, height(samples, spin))):
+            break
+        samples = line.rest
+    spin = fitting.climb(
+        samples, spin, ref_time, [0, *_layered(samples, region, ref_time, result.bank.c_min)]
+    )
+    found.append((len(samples.slices), samples.dof, height(samples, spin)))
+    while len(samples.slices) > 1:
+        longer = samples.joined(2)
+        spin, samples = stages.refine(samples, longer, spin, found[-1][2], region, ref_time), longer
+        found.append((len(samples.slices), samples.dof, height(samples, spin)))
+    return spin, found
 
 
 def _layered(samples: Samples, region: Region, ref_time: float, c_min: float) -> list[int]:

@@ -1,7 +1,5 @@
 """Following a semicoherent candidate through ever longer segments, up to one."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..banks.covariance import whitener
@@ -19,13 +17,6 @@ def free_axes(region: Region, duration: float) -> list[int]:
     """Frequency, and the spindowns whose range is wide enough to change 2F."""
     widths = np.diff(region.box(), axis=0)[0] * omega_scale(duration) * np.diag(whitener(0.0, 4))
     return [k for k in range(4) if k == 0 or widths[k] > 0.02]
-
-
-def lengthened(samples: Samples) -> Iterator[Samples]:
-    """The samples with neighbouring segments joined two by two, again and again."""
-    while len(samples.slices) > 1:
-        samples = samples.joined(2)
-        yield samples
 
 
 def refine(
