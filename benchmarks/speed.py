@@ -45,10 +45,8 @@ def inner_loop(size=1024):
     """One call of the kernel that multiplies, transforms and squares KERNEL_POINTS points."""
     rng, count = np.random.default_rng(0), KERNEL_POINTS // LANES // size
     filters, work = aligned((size, 2, LANES), "f"), aligned((size, 2, LANES), "f")
-    filters[:], blocks = (
-        rng.standard_normal(filters.shape),
-        rng.standard_normal((count, 1, 2 * size), "f").view("F"),
-    )
+    filters[:] = rng.standard_normal(filters.shape)
+    blocks = rng.standard_normal((count, 1, 2 * size), "f").view("F")
     outputs = aligned((size, LANES), "f"), aligned((LANES, count * size), "f")
     return partial(
         butterflies.block_powers, filters, blocks, *butterflies.tables(size, blocks.dtype), 0, work, *outputs
@@ -154,10 +152,8 @@ def against_resamp(paths, band):
                 lalpulsar.ComputeFstat(output, setup, doppler, bins, lalpulsar.FSTATQ_2F)
 
         times = interleaved({"rival": rival, "ours": partial(search, data, region)}, 3)
-    rival_ns, ours_ns = (
-        times["rival"] / (bins * len(spindowns)) * 1e9,
-        times["ours"] / result.n_templates * 1e9,
-    )
+    rival_ns = times["rival"] / (bins * len(spindowns)) * 1e9
+    ours_ns = times["ours"] / result.n_templates * 1e9
     return {
         "rival": float(np.median(rival_ns)),
         "ours": float(np.median(ours_ns)),

@@ -90,10 +90,8 @@ def candidates(seeds=14):
                 result = fs.search(data, region, progress=False)
             level, own = threshold(0.01, 4, result.n_templates), counts[KINDS[seed // seeds]]
             clear = 0.75 * fs.two_f(data, *truths.T[:3], result.ref_time) > level
-            rows, flagged = (
-                np.array([on_peak(result, data, spins) for spins in truths]),
-                result.single_detector != "",
-            )
+            rows = np.array([on_peak(result, data, spins) for spins in truths])
+            flagged = result.single_detector != ""
             spare = (result.candidates["two_f"] > level) & ~np.isin(
                 np.arange(rows.shape[1]), rows.argmax(axis=1)[rows.any(axis=1)]
             )

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from fstat_support.course.fake_sfts import CAS_A, write_sfts
 from fstat_support.inputs.detector import ephemeris_files
 
 START, DAY, LEVEL, C_MIN = 1368970000, 86400, 1e-23, 0.7
-AGE, BUDGET = 300 * 31557600, 1000  # seconds; core-hours for 100 to 101 Hz
+AGE, BUDGET = 300 * 31557600, 1000  # seconds, and core-hours
 
 
 def program(name, **options):
@@ -162,7 +161,7 @@ def loss(count=24):
 
 def depths(speed_ratio):
     """Sky-averaged depths for Cas A from `plan`. Weave's is ours for a budget that is smaller by `speed_ratio`."""
-    region, options = fs.Region.from_age((100, 101), AGE), {"detectors": ["H1", "L1"]}
+    region, options = fs.Region.from_age((100, 300), AGE, spindowns=3), {"detectors": ["H1", "L1"]}
     coherent = []
     for c_min in (0.2, 0.35, 0.5, 0.65, 0.8):
         days = 5.0
@@ -177,7 +176,5 @@ def depths(speed_ratio):
 
 
 def compare():
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "a star of this age")  # the same holds for both programs
-        times = speed()
-        return {"speed": times, "depths": depths(list(times.values())[-1]["ratio"][0]), "budget": BUDGET}
+    times = speed()
+    return {"speed": times, "depths": depths(list(times.values())[-1]["ratio"][0]), "budget": BUDGET}

@@ -146,11 +146,9 @@ def _close_view(axes: Axes, result: Result) -> None:
 
 def _limits(axes: Axes, limits: Limits, name: str, origin: float) -> None:
     table = limits.table
-    low, high, values = (
-        table["low"] - origin,
-        table["high"] - origin,
-        np.where(np.isfinite(table[name]), table[name], np.nan),
-    )
+    low = table["low"] - origin
+    high = table["high"] - origin
+    values = np.where(np.isfinite(table[name]), table[name], np.nan)
     apart = np.r_[
         np.where(low[1:] > high[:-1], np.nan, values[1:]), np.nan
     ]  # bands that are missing leave a gap

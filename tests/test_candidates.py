@@ -70,11 +70,9 @@ def test_nothing_is_hidden_or_doubled(tmp_path, noise, disturbance, days_before)
 
 
 def test_a_crowd_gets_one_row_each(noise):
-    rng, region, data = (
-        np.random.default_rng(5),
-        fs.Region.from_age((100, 100.001), AGE, ref_time=MIDDLE),
-        noise,
-    )
+    rng = np.random.default_rng(5)
+    region = fs.Region.from_age((100, 100.001), AGE, ref_time=MIDDLE)
+    data = noise
     for spins in (truths := region.spread(rng.random((8, 4)))):
         data = add(data, spins, MIDDLE, 12, rng)
     result = fs.search(data, region)

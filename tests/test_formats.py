@@ -253,7 +253,8 @@ def test_saved_series_carry_their_start_step_and_detector(tmp_path, monkeypatch)
         )
     with h5py.File(tmp_path / "H1-pycbc.hdf", "w") as file:
         file.create_dataset("data", data=X).attrs.update(start_time=float(GPS), delta_t=1 / RATE)
-    header = f"Gravitational wave strain for GW150914_R1 for H1\nThis file has {RATE} samples per second\nstarting GPS {GPS} duration 256"
+    header = "Gravitational wave strain for GW150914_R1 for H1\n"
+    header += f"This file has {RATE} samples per second\nstarting GPS {GPS} duration 256"
     np.savetxt(tmp_path / "gwosc.txt.gz", X, header=header)
     expected = fs.two_f(fs.read(X, dt=1 / RATE, start=GPS), 50)
     for whole in (True, False):

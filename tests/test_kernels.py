@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fstat_support.engines import blocked, butterflies, counting, phasors, stacking
-from fstat_support.engines.spectrum import Terms, long_transform
+from fstat_support.engines.spectrum import Terms, Tile, long_transform
 from fstat_support.engines.vector import LANES
 
 PRECISIONS = st.sampled_from([np.dtype(np.complex64), np.dtype(np.complex128)])
@@ -26,10 +26,8 @@ def test_block_powers_are_those_of_numpys_fft(dtype, bits, series, fold, margin)
     filters, blocks = noise(1, fold, size, LANES), noise(2, 3, series, fold, size).astype(dtype)
     order, twiddles = butterflies.tables(size, dtype)
     packed = np.stack([filters.real, filters.imag], axis=2)[:, order].astype(real).reshape(-1, 2, LANES)
-    scratch, out = (
-        (np.empty((size, 2, LANES), real), np.empty((size, LANES), "f")),
-        np.empty((LANES, 3 * (size - 2 * margin)), "f"),
-    )
+    scratch = (np.empty((size, 2, LANES), real), np.empty((size, LANES), "f"))
+    out = np.empty((LANES, 3 * (size - 2 * margin)), "f")
     butterflies.block_powers(
         packed.copy(), blocks.reshape(3, series, -1), order, twiddles, margin, *scratch, out
     )
@@ -42,12 +40,10 @@ def test_block_powers_are_those_of_numpys_fft(dtype, bits, series, fold, margin)
 def counted(values, starts, counts, columns, bins=(0.0, 2.0), keep=3):
     """Row r begins a third of a column after row r - 1, and the heaps' columns are twice as wide."""
     places, rows = np.zeros(len(values), counting.PLACE), np.arange(len(values))
-    places["count"], places["line"], places["column"], places["pitch"] = (
-        counts,
-        rows % 2,
-        rows / 3 + 1e-4,
-        columns / max(counts),
-    )
+    places["count"] = counts
+    places["line"] = rows % 2
+    places["column"] = rows / 3 + 1e-4
+    places["pitch"] = columns / max(counts)
     places["heap"], places["heap_pitch"] = places["column"] / 2, places["pitch"] / 2
     outputs = (
         np.zeros(50, np.int64),
@@ -132,11 +128,12 @@ def test_stacked_rows_are_sums_of_shifted_ones(seed, rows, segments, longest):
     rng = np.random.default_rng(seed)
     coarse, shifts = rng.integers(0, 99, 9000).astype("f"), rng.integers(0, 3000, (rows, segments))
     counts = rng.integers(1, longest, rows)
+    halves = stacking.halved(Tile(None, None, coarse[None] * 1.001)).values[0].copy()
     expected = [
         coarse[own[:, None] + np.arange(count)].sum(axis=0) for own, count in zip(shifts, counts, strict=True)
     ]
     np.testing.assert_array_equal(
-        blocked.tabulate(stacking.scan(coarse, shifts, counts), counts), np.concatenate(expected)
+        blocked.tabulate(stacking.scan(halves, shifts, counts), counts), np.concatenate(expected)
     )
 
 

@@ -41,10 +41,8 @@ def test_the_opposite_of_lalsuites_signal_cancels_it(tmp_path, window, overlap, 
         CAS_A,
         sqrt_sn=sqrt_sn,
     )
-    before, rest = (
-        fs.two_f(data, **spins, ref_time=ref_time),
-        fs.inject(data, **spins, ref_time=ref_time, h0=-3e-24, **ANGLES),
-    )
+    before = fs.two_f(data, **spins, ref_time=ref_time)
+    rest = fs.inject(data, **spins, ref_time=ref_time, h0=-3e-24, **ANGLES)
     assert fs.two_f(rest, **spins, ref_time=ref_time) < 0.002 * before + 12 and before > 2000
     assert fs.two_f(data, **spins, ref_time=ref_time) == before
 
@@ -96,10 +94,8 @@ def test_sqrt_sn_is_the_harmonic_mean(tmp_path):
 
 def test_the_limit_is_lalsuites_at_the_same_mismatch(searched, paths, tmp_path):
     (data, result), rng = searched, np.random.default_rng(0)
-    (row,), tiling = (
-        fs.upper_limit(data, result).table,
-        banks_for(data.samples, REGION, START, None, 0.75).tiling,
-    )
+    (row,) = fs.upper_limit(data, result).table
+    tiling = banks_for(data.samples, REGION, START, None, 0.75).tiling
     spins = REGION.spread(rng.random((300, 4)))
     quiet, kept = silent(data), []
     for spin, template in zip(spins, tiling.layout.nearest(spins, tiling.whitener), strict=True):
@@ -174,10 +170,8 @@ def test_each_bands_loudest_template_is_exact_from_a_saved_result(searched, tmp_
     monkeypatch.setattr("fstat_support.pipeline.driver.SAVED_TEMPLATES", saved)
     data = add(searched[0], np.array([100.00183, -1e-9, 0]), START, 40, np.random.default_rng(1))
     fs.search(data, REGION, top=1).save(tmp_path / "result")
-    limits, every = (
-        fs.upper_limit(data, fs.load(tmp_path / "result"), width=3.05e-4),
-        fs.search(data, REGION, top=10**7, cluster=False).candidates,
-    )
+    limits = fs.upper_limit(data, fs.load(tmp_path / "result"), width=3.05e-4)
+    every = fs.search(data, REGION, top=10**7, cluster=False).candidates
     band = np.clip(limits.table["low"].searchsorted(every["freq"], "right") - 1, 0, None)
     np.testing.assert_allclose(
         limits.table["two_f"], [every["two_f"][band == i].max() for i in range(14)], rtol=1e-4

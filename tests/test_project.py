@@ -99,7 +99,8 @@ def test_the_numerical_layers_import_no_plotting_or_lalsuite(tmp_path):
 def test_an_edit_in_any_engine_file_recompiles_and_says_so(root, tmp_path, readme_example):
     """The histogram's size is a constant of one file, and LANES of another."""
     shutil.copytree(root / "fstat_support", tmp_path / "fstat_support")
-    code = f"import sys; sys.stderr = sys.stdout\n{readme_example}print(len(result.histogram), result.histogram[-1] > 0)"
+    code = f"import sys; sys.stderr = sys.stdout\n{readme_example}"
+    code += "print(len(result.histogram), result.histogram[-1] > 0)"
     python(code, tmp_path)
     assert "compiling" not in (before := python(code, tmp_path)) and "50 " in before.splitlines()[-1]
     for name, old, new in [

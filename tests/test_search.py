@@ -17,12 +17,10 @@ def data_of(x):
 
 
 def test_mean_f_follows_the_autocovariance():
-    rng, snr, omega0, omega1 = (
-        np.random.default_rng(1),
-        6.0,
-        np.array([0, 1.5, 3, 0]),
-        np.array([0, 4, -9, 25]),
-    )
+    rng = np.random.default_rng(1)
+    snr = 6.0
+    omega0 = np.array([0, 1.5, 3, 0])
+    omega1 = np.array([0, 4, -9, 25])
     values = [
         fs.two_f(
             data_of(fs.simulate(N, DT, 0.3, 0, snr, phase=rng.uniform(0, 7), seed=rng)),
@@ -103,10 +101,8 @@ def test_two_sources_a_few_cells_apart_both_show():
 
 def test_noise_gives_a_full_list_of_peaks_and_no_detection():
     data = data_of(fs.simulate(N, DT, seed=6))
-    peaks, everything = (
-        fs.search(data, REGION).candidates,
-        fs.search(data, REGION, top=10**6, cluster=False).candidates,
-    )
+    peaks = fs.search(data, REGION).candidates
+    everything = fs.search(data, REGION, top=10**6, cluster=False).candidates
     assert len(peaks) == 100 and peaks["false_alarm"][0] > 0.01 and peaks[0] == everything[0]
     omegas = np.array([2 * np.pi * T * peaks["freq"], np.pi * T**2 * peaks["fdot"]])
     mismatch = 1 - fs.autocovariance(*(omegas[:, :, None] - omegas[:, None]), exact=False)

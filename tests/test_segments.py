@@ -114,7 +114,7 @@ def test_units_pieces_threads_and_resumes_change_no_template(noise, monkeypatch,
     cut = fs.search(noise, region, threads=1, checkpoint=tmp_path / "state", **options)
     names = ["freq", "fdot", "fddot"]
     assert sorted(cut.candidates[names].tolist()) == sorted(whole.candidates[names].tolist())
-    np.testing.assert_allclose(cut.map, whole.map, rtol=1e-3)
+    np.testing.assert_allclose(cut.map, whole.map, rtol=2**-7)  # the last bit that a coarse table holds
     picked = whole.candidates[:: len(whole.candidates) // 10]
     np.testing.assert_allclose(
         picked["two_f"], fs.two_f(noise, *[picked[n] for n in names], region.ref_time, segments=6), rtol=1e-4
@@ -186,8 +186,10 @@ def test_weave_recomputes_the_same_sum(tmp_path):
     }
     paths, (earth, sun) = write(tmp_path, 4, (99.7, 100.3), duty=1, signal=signal), ephemeris_files()
     for name, options in {
-        "WeaveSetup": f"output-file=setup.fits first-segment={START}/{DAY} segment-count=4 detectors=H1,L1 ref-time={START} metric-type=directed",
-        "Weave": f"setup-file=setup.fits output-file=out.fits sft-files=*.sft alpha={CAS_A[0]} delta={CAS_A[1]} freq=100.0009,100.0011 "
+        "WeaveSetup": f"output-file=setup.fits first-segment={START}/{DAY} segment-count=4 "
+        f"detectors=H1,L1 ref-time={START} metric-type=directed",
+        "Weave": f"setup-file=setup.fits output-file=out.fits sft-files=*.sft alpha={CAS_A[0]} delta={CAS_A[1]} "
+        "freq=100.0009,100.0011 "
         "f1dot=-1.2e-9,-8e-10 semi-max-mismatch=0.2 coh-max-mismatch=0.1 toplist-limit=200 recalc-statistics=sum2F "
         "Fstat-method=DemodBest Fstat-assume-sqrtSX=4e-24,6e-24",
     }.items():

@@ -89,11 +89,9 @@ def test_in_noise_we_agree_with_computefstat(tmp_path, freq):
     usual = network(tmp_path, (freq - 0.5, freq + 0.5), signal, noisy=True)
     short = network(tmp_path / "short", (freq - 0.8, freq + 0.8), signal, noisy=True, duration=450)
     known = list(LEVELS.values())
-    default, more_bins, refined = (
-        compare(usual, 8, known),
-        compare(usual, 128, known),
-        compare(short, 128, known),
-    )
+    default = compare(usual, 8, known)
+    more_bins = compare(usual, 128, known)
+    refined = compare(short, 128, known)
     assert refined[0] < more_bins[0] < default[0]
     assert refined[0] < 0.5 * default[0] < 0.1
     assert refined[1] == pytest.approx(1, rel=0.01)

@@ -101,10 +101,8 @@ class Layout:
 
     def nearest(self, spins: np.ndarray, whitener: np.ndarray) -> np.ndarray:
         """The node with the least quadratic mismatch to each spin vector."""
-        origin, basis = (
-            self.region.box().mean(axis=0) + self.offset @ self.basis,
-            self.basis[0 not in self.axes :],
-        )
+        origin = self.region.box().mean(axis=0) + self.offset @ self.basis
+        basis = self.basis[0 not in self.axes :]
         if not self.axes:
             return np.tile(origin, (len(spins), 1))
         q, r = np.linalg.qr(whitener @ basis.T)

@@ -157,7 +157,7 @@ def straightening() -> Explorer:
 def short_filter() -> Explorer:
     def draw(omega1: float, taper: str) -> Figure:
         omega, size = np.array([0.0, omega1, 0, 0]), 2048
-        shape = chirps.design_taper(abs(omega), np.pi, blocked.sharpness())
+        shape = chirps.design_taper(abs(omega), np.pi, blocked.SINGLE_SHARPNESS)
         shape = shape if taper == "smooth" else shape._replace(width=0.0)
         chirp = chirps.Window(shape, np.pi, size).filter(omega, np.dtype(complex))
         spectrum = np.fft.fftshift(abs(np.fft.fft(chirp)))

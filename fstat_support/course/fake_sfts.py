@@ -46,10 +46,8 @@ def write_sfts(
         if signal:
             sources = lalpulsar.CreatePulsarParamsVector(1)
             amplitude, doppler = sources.data[0].Amp, sources.data[0].Doppler
-            amplitude.aPlus, amplitude.aCross = (
-                signal["h0"] * (1 + signal["cosi"] ** 2) / 2,
-                signal["h0"] * signal["cosi"],
-            )
+            amplitude.aPlus = signal["h0"] * (1 + signal["cosi"] ** 2) / 2
+            amplitude.aCross = signal["h0"] * signal["cosi"]
             amplitude.psi, amplitude.phi0 = signal["psi"], signal["phi0"]
             doppler.Alpha, doppler.Delta = signal["sky"]
             doppler.refTime = lal.LIGOTimeGPS(signal["ref_time"])

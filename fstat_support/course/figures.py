@@ -22,10 +22,8 @@ def isoheights(chis: tuple[float, ...] = (0.0, 0.15, 0.3)) -> Figure:
     ):
         middle, omega1 = np.meshgrid(np.linspace(-3.3, 3.3, 221), np.linspace(-13, 13, 221))
         omega0 = middle - 2 * chi * omega1
-        exact, quadratic = (
-            autocovariance(omega0, omega1, chi),
-            autocovariance(omega0, omega1, chi, exact=False),
-        )
+        exact = autocovariance(omega0, omega1, chi)
+        quadratic = autocovariance(omega0, omega1, chi, exact=False)
         left.contour(omega0, omega1, exact, levels, colors="black", linestyles=styles, linewidths=1.1)
         right.contour(
             omega0,

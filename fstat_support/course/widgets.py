@@ -36,10 +36,8 @@ class Explorer:
         plt.show()
 
     def widget(self) -> Any:
-        picture, sentence = (
-            ipywidgets.Image(format="png", layout={"max_width": "100%", "align_self": "flex-start"}),
-            ipywidgets.HTML(),
-        )
+        picture = ipywidgets.Image(format="png", layout={"max_width": "100%", "align_self": "flex-start"})
+        sentence = ipywidgets.HTML()
 
         def update(_: Any = None) -> None:
             before = set(plt.get_fignums())

@@ -16,7 +16,7 @@ from .vector import LANES, aligned
 
 TOLERANCE = 3e-4  # on sqrt(2F)
 SINGLE_LIMIT = 400.0  # on sqrt(2F); beside louder peaks, single precision would not keep the tolerance
-DOUBLE_SHARPNESS = 26.0
+SINGLE_SHARPNESS, DOUBLE_SHARPNESS = np.log(SINGLE_LIMIT / TOLERANCE), 26.0  # of the filters' taper
 TILE_WIDTH = 2**13  # a tile stays in the cache until it has been read
 
 
@@ -43,10 +43,6 @@ def tabulate(tiles: Iterable[Tile], counts: np.ndarray, out: np.ndarray | None =
     return out
 
 
-def sharpness(tolerance: float = TOLERANCE) -> float:
-    return float(np.log(SINGLE_LIMIT / tolerance))
-
-
 def _middle(omegas: np.ndarray) -> np.ndarray:
     """The middle of the spindowns, with omega0 = 0."""
     return (omegas.min(axis=0) + omegas.max(axis=0)) / 2 * [0, 1, 1, 1]
@@ -69,28 +65,19 @@ class Spectrum:
     ) -> None:
         self.step, self.fold, self.centre = step, chirps.oversampling(step), _middle(omegas)
         self.spacing, extent = step / self.fold, np.r_[step, np.ptp(omegas[:, 1:], axis=0)] / 2
-        for dtype, self.sharpness in [(np.complex64, sharpness(tolerance)), (complex, DOUBLE_SHARPNESS)]:
+        single = np.complex64, np.log(SINGLE_LIMIT / tolerance)
+        for dtype, self.sharpness in [single, (complex, DOUBLE_SHARPNESS)]:
             taper = chirps.design_taper(extent, self.spacing, self.sharpness)
-            self.lead = (int(taper.reach / step) // LANES + 1) * LANES * self.fold
+            lead = self.lead = (int(taper.reach / step) // LANES + 1) * LANES * self.fold
             # Each convolution needs up to `lead` bins on either side. Those of the second begin at `base`.
-            self.base = omegas[:, 0].min() - (self.lead + 2 * self.fold) * self.spacing
-            wanted = (
-                int(((omegas[:, 0] + counts * step).max() - self.base) / self.spacing)
-                + self.lead
-                + 4 * self.fold
-            )
-            size = (
-                2
-                ** (
-                    max(min(max(6 * self.lead, 1024), wanted + 2 * self.lead), 3 * self.lead) - 1
-                ).bit_length()
-            )
-            self.stride, self.window = size - 2 * self.lead, chirps.Window(taper, self.spacing, size)
+            self.base = omegas[:, 0].min() - (lead + 2 * self.fold) * self.spacing
+            top = (omegas[:, 0] + counts * step).max()
+            wanted = int((top - self.base) / self.spacing) + lead + 4 * self.fold
+            size = 2 ** (max(min(max(6 * lead, 1024), wanted + 2 * lead), 3 * lead) - 1).bit_length()
+            self.stride, self.window = size - 2 * lead, chirps.Window(taper, self.spacing, size)
             count = -(-wanted // self.stride)
-            lowest = self.centre + [self.base - self.lead * self.spacing, 0, 0, 0]
-            bins = long_transform(
-                terms, lowest, self.spacing, count * self.stride + 2 * self.lead, dtype, tolerance
-            )
+            low = self.centre + [self.base - lead * self.spacing, 0, 0, 0]
+            bins = long_transform(terms, low, self.spacing, count * self.stride + 2 * lead, dtype, tolerance)
             self.blocks = _blocks(bins, size, self.stride, count)
             if terms.loudest < SINGLE_LIMIT or self._gathered() < SINGLE_LIMIT * tolerance / TOLERANCE:
                 break
@@ -115,14 +102,10 @@ class Spectrum:
     def tiles(self, omegas: np.ndarray, counts: np.ndarray) -> Iterator[Tile]:
         scheme, dtype = chirps.choose_scheme(omegas, counts, self.step, self.sharpness), self.blocks.dtype
         size, stride = scheme.size * self.fold, scheme.size - 2 * scheme.margin
-        window, (order, twiddles) = (
-            chirps.Window(scheme.taper, self.spacing, size),
-            butterflies.tables(scheme.size, dtype),
-        )
-        work, powers = (
-            aligned((scheme.size, 2, LANES), np.finfo(dtype).dtype),
-            aligned((scheme.size, LANES), "f"),
-        )
+        window = chirps.Window(scheme.taper, self.spacing, size)
+        (order, twiddles) = butterflies.tables(scheme.size, dtype)
+        work = aligned((scheme.size, 2, LANES), np.finfo(dtype).dtype)
+        powers = aligned((scheme.size, LANES), "f")
         out = aligned((LANES * (most := max(TILE_WIDTH // stride, 1)) * stride,), "f")
         # Rows begin on a common grid of templates; the remainder goes into each row's filter.
         firsts = np.rint((omegas[:, 0] - self.base) / self.step).astype(np.int64)
@@ -134,10 +117,8 @@ class Spectrum:
             for rows in np.split(batch, range(LANES, len(batch), LANES)):
                 offsets, first = omegas[rows] - centre, firsts[rows] - origin
                 offsets[:, 0] -= self.base + firsts[rows] * self.step
-                filters, stop = (
-                    window.lane_filters(offsets, order, dtype),
-                    -(-(first + counts[rows]).max() // stride),
-                )
+                filters = window.lane_filters(offsets, order, dtype)
+                stop = -(-(first + counts[rows]).max() // stride)
                 for begin in range(first.min() // stride, stop, most):
                     some = blocks[begin : min(begin + most, stop)]
                     values = out[: LANES * len(some) * stride].reshape(LANES, -1)

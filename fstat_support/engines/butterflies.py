@@ -83,10 +83,8 @@ def _all_but_last_pass(
     size = len(order)
     radix = 4 if size & 0x55555555 else 8  # so that passes of four make up the rest
     for point in range(0, size, 8):
-        x, y = (
-            _first_four(filters, block, point, order[point], size),
-            _first_four(filters, block, point + 4, order[point] + size // 8, size),
-        )
+        x = _first_four(filters, block, point, order[point], size)
+        y = _first_four(filters, block, point + 4, order[point] + size // 8, size)
         if radix == 8:
             z = y[0], (y[1] + turned(y[1])) * ROOT_HALF, turned(y[2]), (turned(y[3]) - y[3]) * ROOT_HALF
             x, y = (

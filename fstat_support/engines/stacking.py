@@ -6,16 +6,22 @@ import numpy as np
 
 from .compiling import kernel
 from .spectrum import Tile
-from .vector import LANES, aligned, filled, load, store
+from .vector import LANES, aligned, filled, interleaved, load_halves, pair, store
 
-TILE_ROWS, TILE_WIDTH = 128, 1152  # the coarse rows behind a tile stay in the cache for the next
+TILE_ROWS, TILE_WIDTH = 64, 2048  # the coarse rows behind a tile stay in the cache for the next
 STRIP = 8 * LANES  # summed in registers
+
+
+def halved(tile: Tile) -> Tile:
+    """With only the upper 16 bits of each value, rounded. The sum is bound by memory, and 0.2% is little."""
+    np.add(words := tile.values.view(np.uint32), 0x8000, out=words)
+    return tile._replace(values=words.view(np.uint16)[:, 1::2])
 
 
 def scan(coarse: np.ndarray, shifts: np.ndarray, counts: np.ndarray) -> Iterator[Tile]:
     """Template i of row r is the sum of coarse[shifts[r] + i]. Neighbouring rows should follow each other.
 
-    `coarse` is float32, and runs on for STRIP values past the last that is needed.
+    `coarse` comes from `halved`, and runs on for STRIP values past the last that is needed.
     """
     assert shifts.min() >= 0 and (shifts.max(axis=1) + counts).max() + STRIP <= len(coarse)
     out, numbers = aligned((TILE_ROWS * TILE_WIDTH,), np.float32), np.arange(len(counts))
@@ -33,18 +39,15 @@ def scan(coarse: np.ndarray, shifts: np.ndarray, counts: np.ndarray) -> Iterator
 def _add(
     coarse: np.ndarray, shifts: np.ndarray, counts: np.ndarray, rows: np.ndarray, begin: int, out: np.ndarray
 ) -> None:
+    zero = filled(np.float32(0))
     for j in range(0, out.shape[1], STRIP):
         for lane in range(len(rows)):
             if begin + j >= counts[rows[lane]]:
                 continue
-            own = shifts[rows[lane]]
-            a = b = c = d = e = f = g = h = filled(np.float32(0))
-            for shift in own:
+            a = b = c = d = pair(zero, zero)
+            for shift in shifts[rows[lane]]:
                 at = shift + begin + j
-                a, b = a + load(coarse, at), b + load(coarse, at + LANES)
-                c, d = c + load(coarse, at + 2 * LANES), d + load(coarse, at + 3 * LANES)
-                e, f = e + load(coarse, at + 4 * LANES), f + load(coarse, at + 5 * LANES)
-                g, h = g + load(coarse, at + 6 * LANES), h + load(coarse, at + 7 * LANES)
-            sums = a, b, c, d, e, f, g, h
-            for k in range(8):
-                store(out, lane * out.shape[1] + j + k * LANES, sums[k])
+                a, b = a + load_halves(coarse, at), b + load_halves(coarse, at + 2 * LANES)
+                c, d = c + load_halves(coarse, at + 4 * LANES), d + load_halves(coarse, at + 6 * LANES)
+            for k, sums in enumerate((a, b, c, d)):
+                store(out, lane * out.shape[1] + j + 2 * k * LANES, interleaved(sums))

@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike
 
 LANES = 16
 _I32, _I64, _FUSE = ir.IntType(32), ir.IntType(64), ("contract",)
+_SHUFFLES = [[start + n // 2 + n % 2 * LANES for n in range(LANES)] for start in (0, LANES // 2)]
 
 
 class Vector(types.Type):
@@ -138,6 +139,21 @@ def load_complex(w: _Writer) -> Any:
     return [w.builder.load(w.pointer(0, _I64(k * LANES)), align=4) for k in (0, 1)]
 
 
+@_operation(lambda array, index: Vector(types.float32, 2))
+def load_halves(w: _Writer) -> Any:
+    """load_halves(array, index): 2 * LANES upper halves of floats, as a pair: the even ones and the odd."""
+    b, words = w.builder, ir.VectorType(_I32, LANES)
+    both = b.load(b.bitcast(w.pointer(0, _I64(0)), words.as_pointer()), align=2)
+    parts = b.shl(both, words(16)), b.and_(both, words(-65536))
+    return [b.bitcast(part, ir.VectorType(ir.FloatType(), LANES)) for part in parts]
+
+
+@_operation(lambda z: z)
+def interleaved(w: _Writer) -> Any:
+    """interleaved(pair): its two parts shuffled together, to be stored in that order."""
+    return [w.pick(order, *w.parts(0)) for order in _SHUFFLES]
+
+
 @_operation(lambda array, index, vector: types.none)
 def store(w: _Writer) -> None:
     """store(array, index, vector): the reverse of either load."""
@@ -170,16 +186,13 @@ def power(w: _Writer) -> Any:
     return w.builder.fadd(*[w.builder.fmul(x, x, flags=_FUSE) for x in w.parts(0)], flags=_FUSE)
 
 
-@_operation(_common)
-def maximum(w: _Writer) -> Any:
-    """maximum(x, y), of floats."""
-    return w.builder.select(w.builder.fcmp_ordered(">", *(both := w.parts(0) + w.parts(1))), *both)
+def _extreme(relation: str) -> Any:
+    return lambda w: w.builder.select(
+        w.builder.fcmp_ordered(relation, *(both := w.parts(0) + w.parts(1))), *both
+    )
 
 
-@_operation(_common)
-def minimum(w: _Writer) -> Any:
-    """minimum(x, y), of floats."""
-    return w.builder.select(w.builder.fcmp_ordered("<", *(both := w.parts(0) + w.parts(1))), *both)
+maximum, minimum = _operation(_common)(_extreme(">")), _operation(_common)(_extreme("<"))  # of floats
 
 
 @_operation(lambda x: x)
@@ -215,7 +228,6 @@ def transpose(w: _Writer) -> None:
     b, half = w.builder, LANES // 2
     rows = [b.load(w.pointer(0, _I64(k * LANES)), align=4) for k in range(LANES)]
     for _ in range(LANES.bit_length() - 1):  # so many perfect shuffles make a transposition
-        orders = [[start + n // 2 + n % 2 * LANES for n in range(LANES)] for start in (0, half)]
-        rows = [w.pick(order, rows[k], rows[k + half]) for k in range(half) for order in orders]
+        rows = [w.pick(order, rows[k], rows[k + half]) for k in range(half) for order in _SHUFFLES]
     for k, row in enumerate(rows):
         b.store(row, w.pointer(2, b.mul(w.values[4], _I64(k))), align=4)

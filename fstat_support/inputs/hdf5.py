@@ -50,10 +50,8 @@ def _saved(path: Path, dataset: Any) -> Strain | Series:
         raise ValueError(f"{path} holds a spectrum or a spectrogram: give the time series")
     if (unit := _name(attributes.get("xunit"))) not in (None, "s"):
         raise ValueError(f"{path} gives its times in {unit}: convert them to seconds")
-    start, step = (
-        attributes.get("x0", attributes.get("start_time", 0)),
-        attributes.get("dx", attributes.get("delta_t")),
-    )
+    start = attributes.get("x0", attributes.get("start_time", 0))
+    step = attributes.get("dx", attributes.get("delta_t"))
     names = [_name(attributes.get("channel")), _name(attributes.get("name")), *dataset.name.split("/")]
     detector = next(filter(None, map(detector_of, names)), None)
     if dataset.dtype.kind == "f" and len(dataset) > SHORT:

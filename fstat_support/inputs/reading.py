@@ -71,10 +71,8 @@ def read(
         raise ValueError("give band or region, not both")
     band = None if band is None else checks.interval("band", band)
     groups, times, files = _open(paths, sky, detectors, dt, start, during, channel)
-    levels, cleaned = (
-        _noise_levels(sqrt_sn, list(groups)),
-        intervals.by_detector("lines", lines, list(groups)),
-    )
+    levels = _noise_levels(sqrt_sn, list(groups))
+    cleaned = intervals.by_detector("lines", lines, list(groups))
     if region is not None:
         band = _band_for(region, groups, times, sky is not None)
 

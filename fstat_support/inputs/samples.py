@@ -221,10 +221,8 @@ class Samples:
             firsts.append(start + own)
             grams.append(np.array([np.add.reduceat(e * patterns, own, axis=1) for e in patterns]).T)
             moments.append(np.add.reduceat(np.einsum("kj,kj,j->j", patterns, patterns, times), own))
-        edges, part = (
-            np.concatenate([*firsts, [len(self)]]),
-            np.repeat(self.parts, [len(own) for own in firsts]),
-        )
+        edges = np.concatenate([*firsts, [len(self)]])
+        part = np.repeat(self.parts, [len(own) for own in firsts])
         gram = np.ascontiguousarray(np.concatenate(grams))
         u = np.concatenate(moments) / (np.trace(gram, axis1=1, axis2=2) + 1e-300) / self.frame.length
         ends = np.clip([edges[:-1] - 1, edges[1:]], part["start"], part["stop"] - 1)

@@ -25,11 +25,9 @@ def simulate(
     same `dt`, to `Data.from_array`.
     """
     n, dt = checks.whole("n", n, 1, MAX_SAMPLES), checks.positive("dt", dt)
-    freq, fdot, phase = (
-        checks.number("freq", freq),
-        checks.number("fdot", fdot),
-        checks.number("phase", phase),
-    )
+    freq = checks.number("freq", freq)
+    fdot = checks.number("fdot", fdot)
+    phase = checks.number("phase", phase)
     snr, sqrt_sn = checks.number("snr", snr), checks.positive("sqrt_sn", sqrt_sn)
     if snr < 0:
         raise ValueError(f"snr must not be negative, not {snr:g}")

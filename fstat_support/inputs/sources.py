@@ -109,10 +109,8 @@ def _from_text(path: Path, dt: float | None, start: float) -> Source:
         return series.from_columns(str(path), values, dt, start)
 
     # GWOSC's header.
-    step, began = (
-        1 / checks.positive(f"the rate in {path}", rate[1]),
-        re.search(r"starting GPS\s+(\d[\d.]*)", titles),
-    )
+    step = 1 / checks.positive(f"the rate in {path}", rate[1])
+    began = re.search(r"starting GPS\s+(\d[\d.]*)", titles)
     stated = checks.number(f"the start in {path}", began[1]) if began else start
     if abs((dt or step) / step - 1) > 1e-9 or (start or stated) != stated:
         checks.warn(

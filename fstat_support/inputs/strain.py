@@ -84,10 +84,8 @@ def to_stream(
     longest = max(int(PIECE_SECONDS / step), 4096)
 
     def bins(duration: float) -> np.ndarray:
-        wanted, flat = (
-            spectra.bins_for((low, high), duration),
-            spectra.bins_for((low - pad, high + pad), duration, 0),
-        )
+        wanted = spectra.bins_for((low, high), duration)
+        flat = spectra.bins_for((low - pad, high + pad), duration, 0)
         return np.arange(max(wanted[0], flat[0], 1), min(wanted[1], flat[1], int(rate / 2 * duration)))
 
     found: list[Spectrum] = []
@@ -161,10 +159,8 @@ def _spectra(
     from scipy.fft import fft
 
     def spectrum(begin: int, end: int, taper: float) -> Spectrum:
-        k, shape = (
-            bins((end - begin) * step),
-            spectra.window(taper, end - begin, 0) / np.sqrt(3 / 8) if taper else 1.0,
-        )
+        k = bins((end - begin) * step)
+        shape = spectra.window(taper, end - begin, 0) / np.sqrt(3 / 8) if taper else 1.0
         found = step * fft(values[begin:end] * shape)[k % (end - begin)]
         return Spectrum(start + begin * step, (end - begin) * step, int(k[0]) if len(k) else 0, found, taper)
 

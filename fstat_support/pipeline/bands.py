@@ -70,10 +70,8 @@ class Task:
             (low, high), threads, path_of(self.folder, number, "checkpoint")
         )
         result.save(path_of(self.folder, number, "npz"))
-        limits, parts = (
-            upper_limit(data, result, progress=False, **self.limiting),
-            np.linspace(low, high, NOISE_POINTS + 1),
-        )
+        limits = upper_limit(data, result, progress=False, **self.limiting)
+        parts = np.linspace(low, high, NOISE_POINTS + 1)
         record = {
             "limits": {name: float(limits.table[name][0]) for name in limits.table.dtype.names or ()},
             "sqrt_sn": [noise_level(data, part) for part in zip(parts, parts[1:], strict=False)],

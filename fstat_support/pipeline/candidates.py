@@ -38,12 +38,10 @@ def aims(banks: Banks, samples: Samples, settings: dict[str, Any], most: int) ->
     """What the user wants listed, and what the search must keep for that."""
     from scipy.special import chdtrc, chdtri
 
-    n_templates, level, count, least = (
-        banks.tiling.layout.size[0],
-        settings.get("threshold"),
-        settings["top"],
-        -1.0,
-    )
+    n_templates = banks.tiling.layout.size[0]
+    level = settings.get("threshold")
+    count = settings["top"]
+    least = -1.0
     if level is not None:
         least = max(level * (1 - 1e-4) - 1e-3 - allowance(banks, samples.dof, level), -1.0)
         count = int(n_templates * chdtrc(samples.dof, max(least, 0))) + 1

@@ -70,11 +70,11 @@ def _coarse(
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """The fewest coarse templates: their number, phases, half sides, and which spindowns need layers.
 
-    The segments' errors are independent, so that with n of them their mean square is within three standard
+    The segments' errors are independent, so that with n of them their mean square is within four standard
     deviations of a third of its worst, and their products with the fine bank's error of zero.
     """
     n, layout = 1 / np.sum(shares**2), tiling.layout
-    a = min(1, 1 / 3 + 0.9 / np.sqrt(n))
+    a = min(1, 1 / 3 + 1.2 / np.sqrt(n))
     steps = whiteners[:, 0, 0] * layout.step * coarsening
     radius = np.diff(tiling.region.box(), axis=0)[0] / 2 * np.isin(range(4), layout.axes)
     extents = (abs(whiteners) @ radius + abs(whiteners @ layout.cell.T).max(axis=2))[:, 1:]
@@ -86,7 +86,7 @@ def _coarse(
         worst = (squares + (steps / phases / 2) ** 2) @ shares
         # In any one direction, a cube's errors scatter no more than along its longest side.
         along = np.maximum(widest, steps / phases / 2) ** 2 @ shares
-        cross = np.sqrt(fine) * np.minimum(np.sqrt(3 / n * along), np.sqrt(worst))
+        cross = np.sqrt(fine) * np.minimum(4 * np.sqrt(along / 3 / n), np.sqrt(worst))
         if (fitting := np.flatnonzero(fine + a * worst + 2 * cross <= mismatch)).size:
             wide = extents > tried[best := fitting[-1]]
             rows = np.where(wide, extents / tried[best] + 1, 1).prod(axis=1) * phases

@@ -14,6 +14,7 @@ from ..engines.vector import LANES
 from ..inputs.samples import Samples
 from . import sums
 
+MOST_TONES = 4
 WIDE_CELLS = 2**15  # a tone is sought first on the template's own track, and then in so many bins around it
 
 
@@ -25,7 +26,24 @@ class Disturbance(NamedTuple):
 def behind(
     samples: Samples, spin: np.ndarray, ref_time: float, binned: np.ndarray, height: float
 ) -> Disturbance | None:
-    """A tone that feeds this template, and explains more of the data than a signal of 2F `height` would."""
+    """Tones that give this template much of its 2F, and of which each explains more than a signal of 2F `height`.
+
+    A template with a fast spindown can cross several teeth of a comb.
+    """
+    present, found = sums.joint(samples, binned) - samples.dof, []
+    for _ in range(MOST_TONES):
+        if not (tone := _one_tone(samples, spin, ref_time, binned, height)):
+            break
+        found.append(tone)
+        samples, binned = tone.rest, sums.in_bins(tone.rest, spin[None], ref_time)[0]
+        if sums.joint(samples, binned) - samples.dof < present / 2:
+            return Disturbance(found[0].detector, samples)
+    return None
+
+
+def _one_tone(
+    samples: Samples, spin: np.ndarray, ref_time: float, binned: np.ndarray, height: float
+) -> Disturbance | None:
     part, bins = samples.parts[sums.by_part(samples, binned).argmax()], samples.bins
     parts = samples.parts[samples.parts["detector"] == part["detector"]]
     own = np.concatenate([np.arange(start, stop) for start, stop, _, _ in parts])
@@ -61,12 +79,17 @@ def behind(
         tone = dechirp(u, np.array([centre + offset, 0, 0, 0]))
         products = terms.series[0] * tone
         totals = np.bincount(which, products.real, wide) + 1j * np.bincount(which, products.imag, wide)
-        wave = _steady_stretches(totals, variances, penalty)[which] * weights * (tone * undone).conj()
+        # A signal that passes through the tone must not pay for stretches of its own.
+        wave = (
+            _steady_stretches(totals, variances, penalty + excess / 20)[which]
+            * weights
+            * (tone * undone).conj()
+        )
         values = samples.values.copy()
         wave *= 1.0 if samples.shape is None else samples.shape[own]
         values[own] -= wave if np.iscomplexobj(values) else 2 * wave.real
         rest = samples.with_values(values)
-        if sums.joint(rest, sums.in_bins(rest, spin[None], ref_time))[0] - samples.dof < 0.8 * present:
+        if sums.joint(rest, sums.in_bins(rest, spin[None], ref_time))[0] - samples.dof < 0.85 * present:
             return Disturbance(int(part["detector"]), rest)
     return None
 

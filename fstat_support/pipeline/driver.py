@@ -191,10 +191,8 @@ def _result(
     table = np.empty(len(peaks), [(name, float) for name in (*names, "two_f", "false_alarm")])
     for name, column in zip(names, peaks["spins"].T, strict=False):
         table[name] = column
-    table["two_f"], table["false_alarm"] = (
-        peaks["two_f"],
-        statistic.false_alarm(peaks["two_f"], dof, n_templates),
-    )
+    table["two_f"] = peaks["two_f"]
+    table["false_alarm"] = statistic.false_alarm(peaks["two_f"], dof, n_templates)
 
     least = settings.get("threshold", -1.0)
     notable = statistic.threshold(statistic.SIGNIFICANT, dof, n_templates) if settings["cluster"] else least

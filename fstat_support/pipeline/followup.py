@@ -16,7 +16,6 @@ from . import candidates, disturbances, fitting, stages, statistic, sums, tables
 from .estimates import Estimate, estimate
 from .result import Result, require_result
 
-MOST_CROSSED = 3
 STAGE = np.dtype(
     [("segments", int), ("dof", int), ("two_f", float), ("expected", float), ("deviation", float)]
 )
@@ -126,10 +125,8 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
     require_result(result)
     if not len(result.candidates):
         raise ValueError("the result has no candidate to follow up")
-    spin, ref_time = (
-        result.starts[checks.whole("index", index, 0, len(result.candidates) - 1)],
-        result.ref_time,
-    )
+    spin = result.starts[checks.whole("index", index, 0, len(result.candidates) - 1)]
+    ref_time = result.ref_time
     searched = result.inputs["sky"]
     if (searched is None) != (data.sky is None) or (
         searched and not np.allclose(searched, data.sky or 0, 0, 1e-7)
@@ -144,11 +141,9 @@ def follow_up(data: Data, result: Result, index: int = 0) -> FollowUp:
         samples = samples.joined(len(samples.slices))
     spin, shown, unmeasured = _top(samples, spin, region, ref_time, result.bank.c_min)
     binned = sums.in_bins(samples, spin[None], ref_time)[0]
-    total, alone, widths = (
-        float(sums.joint(samples, binned)),
-        sums.by_detector(samples, binned),
-        np.diff(region.box(), axis=0)[0],
-    )
+    total = float(sums.joint(samples, binned))
+    alone = sums.by_detector(samples, binned)
+    widths = np.diff(region.box(), axis=0)[0]
     axes = [k for k in shown if k == 0 or widths[k] > 0]
     limits = np.where(np.isin(range(4), unmeasured), widths, np.inf)
     return FollowUp(
@@ -173,11 +168,9 @@ def _through_stages(
     def height(samples: Samples, spin: np.ndarray) -> float:
         return float(sums.joint(samples, sums.in_bins(samples, spin[None], ref_time))[0])
 
-    for _ in range(MOST_CROSSED * clean):  # a line that a signal crosses would swell the early stages
-        binned = sums.in_bins(samples, spin[None], ref_time)[0]
-        if not (line := disturbances.behind(samples, spin, ref_time, binned, height(samples, spin))):
-            break
-        samples = line.rest
+    binned = sums.in_bins(samples, spin[None], ref_time)[0]
+    if clean and (line := disturbances.behind(samples, spin, ref_time, binned, height(samples, spin))):
+        samples = line.rest  # a line that a signal crosses would swell the early stages
     spin = fitting.climb(
         samples, spin, ref_time, [0, *_layered(samples, region, ref_time, result.bank.c_min)]
     )
@@ -241,9 +234,7 @@ def _stages(found: list[tuple[int, int, float]], n_templates: int) -> tuple[np.n
     table = np.array([(*row, 0, 0) for row in found], STAGE)
     dof, excess = table["dof"], max(table["two_f"][0] - table["dof"][0], 0)
     # Given the first stage, only the noise that longer segments drop is unknown. Neighbours may add some percent.
-    table["expected"], table["deviation"] = (
-        dof + excess,
-        np.sqrt(2 * (dof[0] - dof)) + 0.03 * excess * (dof < dof[0]),
-    )
+    table["expected"] = dof + excess
+    table["deviation"] = np.sqrt(2 * (dof[0] - dof)) + 0.03 * excess * (dof < dof[0])
     steady = np.all(table["two_f"] >= table["expected"] - 4 * table["deviation"] - 1e-9)
     return table, bool(steady and table["two_f"][-1] > 2 * candidates.f_star(dof[-1], n_templates))

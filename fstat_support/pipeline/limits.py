@@ -138,10 +138,8 @@ def upper_limit(
     """
     require_data(data)
     require_result(result)
-    confidence, injections = (
-        checks.fraction("confidence", confidence),
-        checks.whole("injections", injections, 0),
-    )
+    confidence = checks.fraction("confidence", confidence)
+    injections = checks.whole("injections", injections, 0)
     distance, age = check_star(distance, age, result.region.age)
     if distance and data.coverage.heterodyned and heterodyne is None and result.region.freq[0] < 1:
         raise ValueError(
@@ -149,13 +147,11 @@ def upper_limit(
         )
     if data.provenance["fingerprint"] != result.inputs["fingerprint"]:
         raise ValueError(
-            "the result is of other data: read the same files with the same sky, band or region, sqrt_sn, during and lines"
+            "the result is of other data: read the same files, with the same sky, band or region, and options"
         )
     edges, settings = band_edges(result.region.freq, width), result.settings
-    samples, bank = (
-        cutting.cut(data, settings.get("segments")),
-        None if settings["own_metric"] else result.bank,
-    )
+    samples = cutting.cut(data, settings.get("segments"))
+    bank = None if settings["own_metric"] else result.bank
     c_min = settings.get("c_min", result.bank.c_min)
     banks = templates.banks_for(
         samples, result.region, result.ref_time, bank, c_min, averaged=result.version == "0.1.0"
@@ -237,14 +233,10 @@ def _loudest(data: Data, samples: Samples, banks: Banks, result: Result, freq: c
     """
     tiling, loud = banks.tiling, result.loudest
     loud = loud[(loud["spins"][:, 0] >= freq[0]) & (loud["spins"][:, 0] < freq[1])]
-    edges, heights = (
-        np.r_[-np.inf, result.freq_edges[1:-1], np.inf],
-        np.fmax.reduce(result.map, axis=0, initial=-1),
-    )
-    whole, met = (
-        (edges[:-1] >= freq[0]) & (edges[1:] <= freq[1]),
-        (edges[:-1] < freq[1]) & (edges[1:] > freq[0]),
-    )
+    edges = np.r_[-np.inf, result.freq_edges[1:-1], np.inf]
+    heights = np.fmax.reduce(result.map, axis=0, initial=-1)
+    whole = (edges[:-1] >= freq[0]) & (edges[1:] <= freq[1])
+    met = (edges[:-1] < freq[1]) & (edges[1:] > freq[0])
     best = max(heights[whole].max(initial=-1), loud["two_f"].max(initial=-1))
     doubtful = met & (heights > best) & (not best >= result.loudest_above)
     if banks.coarse and not len(loud):  # the map does not say which template to sum exactly
@@ -280,10 +272,8 @@ def _recovered(
 ) -> float:
     """The largest 2F near a random signal. Sums are linear, so the signal's are added to those of the data."""
     tiling, ref_time = banks.tiling, banks.tiling.ref_time
-    spin, wave = (
-        tiling.region.within(freq).spread(rng.random((1, 4))),
-        h0 * sources.polarised(len(samples.patterns), rng.random(3)),
-    )
+    spin = tiling.region.within(freq).spread(rng.random((1, 4)))
+    wave = h0 * sources.polarised(len(samples.patterns), rng.random(3))
     basis = tiling.layout.basis[0 not in tiling.layout.axes :]
     nodes = tiling.layout.nearest(spin, tiling.whitener) + np.vstack(
         [np.zeros(4), *[lattice.neighbours(basis) for _ in basis[:1]]]

@@ -175,12 +175,10 @@ def _rows(result: Result, record: dict[str, Any], band: Range, number: int) -> n
     rows = np.zeros(
         len(result.candidates), _row_type(result.candidates.dtype, max(len(result.by_detector), 1))
     )
-    rows["row"], rows["spins"], rows["single_detector"], rows["band"] = (
-        result.candidates,
-        result.starts,
-        result.single_detector,
-        number,
-    )
+    rows["row"] = result.candidates
+    rows["spins"] = result.starts
+    rows["single_detector"] = result.single_detector
+    rows["band"] = number
     rows["alone"] = np.column_stack(list(result.by_detector.values()) or [result.candidates["two_f"]])
     rows["follow_up"] = (record["follow_ups"] + [""] * len(rows))[: len(rows)]
     if not record["widened"]:

@@ -86,20 +86,21 @@ class Pursuit:
     def _take_out(self, peaks: np.ndarray, most: int) -> None:
         """Only the best peak of each column is followed. The others wait for the column's next search."""
         middles, began = peaks["spins"] @ self.keeping.to_middle, self.removed
+        least = self.notable
         queue = np.unique(self.keeping.columns(peaks), return_index=True)[1]
         values, known = peaks["two_f"].copy(), np.zeros(len(peaks), bool)
         while len(self.sources) < most and self.removed < 2 * most + 16:
             queue = queue[np.argsort(-values[queue], kind="stable")]
-            if not len(queue := queue[values[queue] > self.notable]):
+            if not len(queue := queue[values[queue] > least]):
                 return
             near = np.flatnonzero(abs(middles - middles[queue[0]]) < SIDEBANDS + 8 * self.tiling.layout.step)
             if not known[queue[0]]:
                 stale = queue[~known[queue]][:LANES]
                 values[stale], known[stale] = self._two_f(peaks["spins"][stale]), True
             elif self.removed > began and peaks["two_f"][near[0]] > 1.1 * values[queue[0]]:
-                queue = queue[
-                    1:
-                ]  # a source that is gone filled this column, and may have hidden the true peak
+                # A source that is gone filled this column, and may have hidden the true peak. Whatever could
+                # be a sidelobe of that one waits with it.
+                least, queue = max(least, values[queue[0]] / 4), queue[1:]
             else:
                 group = np.r_[queue[0], near[near != queue[0]][: LANES - 1]]
                 values[group], known[:], known[group] = self._remove(peaks[group]), False, True

@@ -260,7 +260,7 @@ def _model_cost(banks: Banks, series: int, samples: float | None) -> float:
         cost
         + split.units
         * series
-        * chirps.choose_scheme(unit, np.array([length]), omegas[0, 0], blocked.sharpness()).cost
+        * chirps.choose_scheme(unit, np.array([length]), omegas[0, 0], blocked.SINGLE_SHARPNESS).cost
     )
 
 

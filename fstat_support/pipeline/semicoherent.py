@@ -11,7 +11,7 @@ from ..engines.spectrum import Terms, Tile
 from ..inputs.samples import Frame
 from .coarse import CoarseBank
 
-TABLE_SIZE = 2**25  # coarse templates in memory at once
+TABLE_SIZE = 3 * 2**24  # coarse templates in memory at once
 SHORTEST_PIECE = 8192
 TOLERANCE = (
     0.03  # on each segment's sqrt(2F) beside the loudest peaks; the coarse bank's own errors are larger
@@ -27,10 +27,8 @@ class _Segment:
         low, high = cells.min(axis=0), cells.max(axis=0)
         keys = np.ravel_multi_index(tuple((cells - low).T), high - low + 1)
         _, firsts, self.owners = np.unique(keys, return_index=True, return_inverse=True)
-        self.omegas, self.step = (
-            frame.omegas(bank.spins(cells[firsts]), ref_time),
-            2 * np.pi * frame.length * rows.step,
-        )
+        self.omegas = frame.omegas(bank.spins(cells[firsts]), ref_time)
+        self.step = 2 * np.pi * frame.length * rows.step
         omegas, counts, _ = self.needed(_Piece(np.arange(len(cells)), 0 * rows.counts, rows.counts))
         self.spectrum = blocked.Spectrum(terms, omegas, counts, self.step, TOLERANCE)
 
@@ -82,14 +80,14 @@ def scan(
 
 
 def _tiles(parts: list[_Segment], pieces: list[_Piece]) -> Iterator[Tile]:
-    table, done = np.zeros(0, np.float32), 0
+    table, done = np.zeros(0, np.uint16), 0
     for piece in pieces:
         needs = [part.needed(piece) for part in parts]
         ends = np.cumsum([0, *[counts.sum() for _, counts, _ in needs]])
         if len(table) < ends[-1] + stacking.STRIP:
-            table = np.zeros(ends[-1] * 9 // 8 + stacking.STRIP, np.float32)
+            table = np.zeros(ends[-1] * 9 // 8 + stacking.STRIP, np.uint16)
         for part, (omegas, counts, _), begin in zip(parts, needs, ends, strict=False):
-            blocked.tabulate(part.spectrum.tiles(omegas, counts), counts, table[begin:])
+            blocked.tabulate(map(stacking.halved, part.spectrum.tiles(omegas, counts)), counts, table[begin:])
         shifts = np.column_stack([begins for _, _, begins in needs]) + ends[:-1]
         for tile in stacking.scan(table, shifts, piece.counts):
             yield tile._replace(rows=tile.rows + done)

@@ -82,7 +82,7 @@ def overlaps(
 
 
 def least_kept(samples: Samples, offsets: np.ndarray, ref_time: float) -> float:
-    """The least share of its SNR^2 that a signal of any polarisation keeps, at any of these offsets, which come in opposite pairs."""
+    """The least share of its SNR^2 that any polarisation keeps at these offsets, which come in opposite pairs."""
     size, offsets = (
         len(samples.patterns),
         offsets[offsets @ np.sqrt([2, 3, 5, 7]) >= 0],
