@@ -47,7 +47,7 @@ def inner_loop(size=1024):
     filters, work = aligned((size, 2, LANES), "f"), aligned((size, 2, LANES), "f")
     filters[:] = rng.standard_normal(filters.shape)
     blocks = rng.standard_normal((count, 1, 2 * size), "f").view("F")
-    outputs = aligned((size, LANES), "f"), aligned((LANES, count * size), "f")
+    outputs = aligned((size, 2, LANES), "f"), aligned((LANES, count * size), "f")
     return partial(
         butterflies.block_powers, filters, blocks, *butterflies.tables(size, blocks.dtype), 0, work, *outputs
     )

@@ -20,13 +20,13 @@ def plain_phasors(u, omegas):
     return np.exp(-1j * omegas @ u ** np.arange(1, 5)[:, None])
 
 
-@given(PRECISIONS, st.integers(5, 11), st.integers(1, 2), st.integers(1, 3), st.sampled_from([0, 8]))
+@given(PRECISIONS, st.integers(6, 11), st.integers(1, 2), st.integers(1, 3), st.sampled_from([0, 16]))
 def test_block_powers_are_those_of_numpys_fft(dtype, bits, series, fold, margin):
     size, real = 2**bits, np.finfo(dtype).dtype
     filters, blocks = noise(1, fold, size, LANES), noise(2, 3, series, fold, size).astype(dtype)
     order, twiddles = butterflies.tables(size, dtype)
     packed = np.stack([filters.real, filters.imag], axis=2)[:, order].astype(real).reshape(-1, 2, LANES)
-    scratch = (np.empty((size, 2, LANES), real), np.empty((size, LANES), "f"))
+    scratch = (np.empty((size, 2, LANES), real), np.empty((size, 2, LANES), "f"))
     out = np.empty((LANES, 3 * (size - 2 * margin)), "f")
     butterflies.block_powers(
         packed.copy(), blocks.reshape(3, series, -1), order, twiddles, margin, *scratch, out

@@ -148,9 +148,8 @@ class Tiling:
 
     def _rows_at(self, indices: np.ndarray) -> Rows:
         origin, low, count = self.layout.rows(indices[:, : len(self.layout.walls) - 1])
-        return Rows(origin, low.astype(np.int64), (low + count).astype(np.int64), self.layout.step).select(
-            count > 0
-        )
+        rows = Rows(origin, low.astype(np.int64), (low + count).astype(np.int64), self.layout.step)
+        return rows.select(count > 0)
 
     def _all_rows(self) -> Iterator[Rows]:
         return (self.rows(begin, begin + 2**16) for begin in range(0, self.n_rows, 2**16))

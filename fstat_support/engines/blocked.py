@@ -8,16 +8,16 @@ Row r has the templates omegas[r] + (i * step, 0, 0, 0) for i < counts[r].
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import sliding_window_view
 
 from . import butterflies, chirps
-from .spectrum import Terms, Tile, long_transform, transform
+from .spectrum import Terms, Tile, Transforms, long_transform
 from .vector import LANES, aligned
 
 TOLERANCE = 3e-4  # on sqrt(2F)
 SINGLE_LIMIT = 400.0  # on sqrt(2F); beside louder peaks, single precision would not keep the tolerance
 SINGLE_SHARPNESS, DOUBLE_SHARPNESS = np.log(SINGLE_LIMIT / TOLERANCE), 26.0  # of the filters' taper
-TILE_WIDTH = 2**13  # a tile stays in the cache until it has been read
+TILE_WIDTH, CACHED_POINTS = 14000, 2**16  # so that tiles and blocks stay in the cache until they are read
 
 
 def two_f(terms: Terms, omegas: np.ndarray, count: int, step: float) -> np.ndarray:
@@ -48,13 +48,9 @@ def _middle(omegas: np.ndarray) -> np.ndarray:
     return (omegas.min(axis=0) + omegas.max(axis=0)) / 2 * [0, 1, 1, 1]
 
 
-def _blocks(spectrum: np.ndarray, size: int, stride: int, count: int) -> np.ndarray:
-    """The inverse transforms of overlapping stretches of a spectrum, as (block, series, time)."""
-    assert (count - 1) * stride + size <= spectrum.shape[1]
-    steps = (stride * spectrum.itemsize, *spectrum.strides)
-    result = aligned((count, len(spectrum), size), spectrum.dtype)
-    transform(as_strided(spectrum, result.shape, steps), result, "FFTW_BACKWARD")
-    return result
+def _windows(spectrum: np.ndarray, size: int, stride: int) -> np.ndarray:
+    """Overlapping stretches of a spectrum, as (block, series, bin)."""
+    return sliding_window_view(spectrum, size, axis=1)[:, ::stride].swapaxes(0, 1)
 
 
 class Spectrum:
@@ -78,7 +74,13 @@ class Spectrum:
             count = -(-wanted // self.stride)
             low = self.centre + [self.base - lead * self.spacing, 0, 0, 0]
             bins = long_transform(terms, low, self.spacing, count * self.stride + 2 * lead, dtype, tolerance)
-            self.blocks = _blocks(bins, size, self.stride, count)
+            windows = _windows(bins, size, self.stride)
+            most = min(-(-CACHED_POINTS // windows[0].size), count)
+            self.forward = Transforms(most, windows.shape[1:], dtype, "FORWARD")
+            back = Transforms(most, windows.shape[1:], dtype, "BACKWARD")
+            self.blocks = np.empty(windows.shape, dtype)
+            for i in range(0, count, most):
+                self.blocks[i : i + most] = back(windows[i : i + most])
             if terms.loudest < SINGLE_LIMIT or self._gathered() < SINGLE_LIMIT * tolerance / TOLERANCE:
                 break
 
@@ -90,39 +92,39 @@ class Spectrum:
     def _moved(self, shift: np.ndarray, low: int, count: int) -> np.ndarray:
         """`count` bins from bin `low` on, de-chirped by `shift` more. Those past either end are zero."""
         first, stop = low // self.stride, -(-(low + count) // self.stride)
-        held = slice(max(first, 0), min(stop, len(self.blocks)))
-        product, sums = (aligned(self.blocks[held].shape, self.blocks.dtype) for _ in range(2))
-        np.multiply(self.blocks[held], self.window.filter(shift, product.dtype), out=product)
-        transform(product, sums)
-        moved = aligned((product.shape[1], stop - first, self.stride), product.dtype)
-        moved[:, : held.start - first] = moved[:, held.stop - first :] = 0
-        moved[:, held.start - first : held.stop - first] = sums[..., self.lead : -self.lead].swapaxes(0, 1)
+        chirp, end = self.window.filter(shift, self.blocks.dtype), min(stop, len(self.blocks))
+        moved = np.empty((self.blocks.shape[1], stop - first, self.stride), chirp.dtype)
+        moved[:, : max(-first, 0)] = moved[:, end - first :] = 0
+        for i in range(max(first, 0), end, self.forward.count):
+            sums = self.forward(self.blocks[i : min(i + self.forward.count, end)], chirp)
+            moved[:, i - first : i - first + len(sums)] = sums[..., self.lead : -self.lead].swapaxes(0, 1)
         return moved.reshape(len(moved), -1)[:, low - first * self.stride :]
 
     def tiles(self, omegas: np.ndarray, counts: np.ndarray) -> Iterator[Tile]:
         scheme, dtype = chirps.choose_scheme(omegas, counts, self.step, self.sharpness), self.blocks.dtype
         size, stride = scheme.size * self.fold, scheme.size - 2 * scheme.margin
         window = chirps.Window(scheme.taper, self.spacing, size)
-        (order, twiddles) = butterflies.tables(scheme.size, dtype)
-        work = aligned((scheme.size, 2, LANES), np.finfo(dtype).dtype)
-        powers = aligned((scheme.size, LANES), "f")
-        out = aligned((LANES * (most := max(TILE_WIDTH // stride, 1)) * stride,), "f")
+        tables = butterflies.tables(scheme.size, dtype)
+        scratch = [aligned((scheme.size, 2, LANES), real) for real in (np.finfo(dtype).dtype, np.float32)]
+        most = max(min(TILE_WIDTH, counts.max() + 2 * stride) // stride, 1)
+        back = Transforms(most, (self.blocks.shape[1], size), dtype, "BACKWARD")
+        out = aligned((LANES * most * stride,), np.float32)
         # Rows begin on a common grid of templates; the remainder goes into each row's filter.
         firsts = np.rint((omegas[:, 0] - self.base) / self.step).astype(np.int64)
         for batch in scheme.batches:
-            centre, origin = _middle(omegas[batch]), firsts[batch].min() // LANES * LANES
-            count = -(-((firsts + counts)[batch].max() - origin) // stride)
-            low, wanted = (origin - scheme.margin) * self.fold, (count - 1) * stride * self.fold + size
-            blocks = _blocks(self._moved(centre - self.centre, low, wanted), size, stride * self.fold, count)
+            centre, origin, groups = _middle(omegas[batch]), firsts[batch].min(), []
             for rows in np.split(batch, range(LANES, len(batch), LANES)):
                 offsets, first = omegas[rows] - centre, firsts[rows] - origin
                 offsets[:, 0] -= self.base + firsts[rows] * self.step
-                filters = window.lane_filters(offsets, order, dtype)
-                stop = -(-(first + counts[rows]).max() // stride)
-                for begin in range(first.min() // stride, stop, most):
-                    some = blocks[begin : min(begin + most, stop)]
-                    values = out[: LANES * len(some) * stride].reshape(LANES, -1)
-                    butterflies.block_powers(
-                        filters, some, order, twiddles, scheme.margin, work, powers, values
-                    )
-                    yield Tile(rows, begin * stride - first, values[: len(rows)])
+                needed = int(first.min() // stride), int(-(-(first + counts[rows]).max() // stride))
+                groups.append((rows, first, *needed, window.lane_filters(offsets, tables[0], dtype)))
+            count, low = max(group[3] for group in groups), (origin - scheme.margin) * self.fold
+            moved = self._moved(centre - self.centre, low, (count - 1) * stride * self.fold + size)
+            windows = _windows(moved, size, stride * self.fold)[:count]
+            for begin in range(0, count, most):
+                blocks = back(windows[begin : begin + most])
+                for rows, first, start, stop, filters in groups:
+                    if len(some := blocks[max(start - begin, 0) : max(stop - begin, 0)]):
+                        values = out[: LANES * len(some) * stride].reshape(LANES, -1)
+                        butterflies.block_powers(filters, some, *tables, scheme.margin, *scratch, values)
+                        yield Tile(rows, max(start, begin) * stride - first, values[: len(rows)])

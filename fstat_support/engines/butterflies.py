@@ -87,10 +87,8 @@ def _all_but_last_pass(
         y = _first_four(filters, block, point + 4, order[point] + size // 8, size)
         if radix == 8:
             z = y[0], (y[1] + turned(y[1])) * ROOT_HALF, turned(y[2]), (turned(y[3]) - y[3]) * ROOT_HALF
-            x, y = (
-                (x[0] + z[0], x[1] + z[1], x[2] + z[2], x[3] + z[3]),
-                (x[0] - z[0], x[1] - z[1], x[2] - z[2], x[3] - z[3]),
-            )
+            low = x[0] - z[0], x[1] - z[1], x[2] - z[2], x[3] - z[3]
+            x, y = (x[0] + z[0], x[1] + z[1], x[2] + z[2], x[3] + z[3]), low
         _store_four(work, point, 1, x)
         _store_four(work, point + 4, 1, y)
         span = radix
@@ -114,18 +112,23 @@ def block_powers(
 ) -> None:
     """Fill out[lane] with the sum over the series of |FFT(filter * block)|^2, block after block.
 
-    `blocks` is (block, series, time). Of each FFT, `margin` points at either end are left out.
-    `work` and `powers` are scratch, of one complex and one float32 vector for each point.
+    `blocks` is (block, series, time). Of each FFT, `margin` points at either end are left out: a multiple
+    of LANES. `work` is scratch of a complex vector for each point, and `powers` of two float32 vectors.
     """
-    size = len(order)
+    size, last = len(order), blocks.shape[1] - 1
     span, stride = size // 4, size - 2 * margin
     for number in range(len(blocks)):
-        for series in range(blocks.shape[1]):
+        for series in range(last + 1):
             _all_but_last_pass(filters, blocks[number, series], order, twiddles, work)
             for j in range(span):
-                values = _merge(work, j, span, twiddles, j)
+                values, lane = _merge(work, j, span, twiddles, j), j & (LANES - 1)
                 for k in range(4):
                     value, at = convert(power(values[k]), np.float32(0)), LANES * (j + k * span)
-                    store(powers, at, value + load(powers, at) if series else value)
-        for j in range(0, stride, LANES):
-            transpose(powers, LANES * (margin + j), out, number * stride + j, out.shape[1])
+                    value = value + load(powers, at) if series else value
+                    # Finished sums go to four squares past the others, which are transposed when full.
+                    store(powers, at if series < last else LANES * (size + k * LANES + lane), value)
+                if series == last and lane == LANES - 1:
+                    for k in range(4):
+                        at, square = j - lane + k * span - margin, LANES * (size + k * LANES)
+                        if 0 <= at < stride:
+                            transpose(powers, square, out, number * stride + at, out.shape[1])

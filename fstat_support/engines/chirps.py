@@ -13,13 +13,12 @@ from .phasors import dechirp, lane_chirps
 from .vector import LANES, aligned
 
 LEAST_PERIOD = 1.4
-SLOPES = np.array(
-    [1, 1.2, 1.08, 0.864]
-)  # what each omega adds to the phase's slope, a little way into the taper
+# What each omega adds to the phase's slope, a little way into the taper.
+SLOPES = np.array([1, 1.2, 1.08, 0.864])
 
 # Nanoseconds for each point of one series, measured on one machine. Only their ratios steer the engine.
 FFT_COST = {64: 0.42, 128: 0.46, 256: 0.52, 512: 0.56, 1024: 0.66, 2048: 0.72, 4096: 0.9}
-FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.15, 1.5, 7.0
+FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.15, 1.5, 9.0
 BATCH_OVERHEAD, LANES_OVERHEAD = 200e3, 40e3
 LONG_COST = 45.0  # for each sample and for each bin of the long transform
 
@@ -99,7 +98,7 @@ def choose_scheme(omegas: np.ndarray, counts: np.ndarray, step: float, sharpness
         firsts = np.arange(0, len(omegas), rows)
         extent = (np.maximum.reduceat(spindowns, firsts) - np.minimum.reduceat(spindowns, firsts)).max(axis=0)
         taper = design_taper(np.r_[step, extent] / 2, step / fold, sharpness)
-        margin = (int(taper.reach / step) // (LANES // 2) + 1) * (LANES // 2)
+        margin = (int(taper.reach / step) // LANES + 1) * LANES
         for size in max(2 ** (2 * margin + margin // 2).bit_length(), 64) * 2 ** np.arange(4):
             points = np.ceil(length / (size - 2 * margin) + 0.5) * size
             each_row = points * (FFT_COST.get(int(size), 1.5) + FOLD_COST * (fold - 1)) + length * COUNT_COST

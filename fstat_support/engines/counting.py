@@ -98,16 +98,14 @@ def count(
         while begin < end:
             column, stop = _column(place.column, place.pitch, start + begin, chart.shape[1]), end
             if column < chart.shape[1] - 1:
-                stop = min(
-                    max(int(np.ceil((column + 1 - place.column) / place.pitch)) - start, begin + 1), end
-                )
+                stop = int(np.ceil((column + 1 - place.column) / place.pitch)) - start
+                stop = min(max(stop, begin + 1), end)
             loudest = _largest(line, begin, stop)
             chart[place.line, column] = max(chart[place.line, column], loudest)
             least = np.float64(low + (COMMON - 0.01) * bins[1])
             first = _column(place.heap, place.heap_pitch, start + begin, len(heaps))
-            for column in range(
-                first, _column(place.heap, place.heap_pitch, start + stop - 1, len(heaps)) + 1
-            ):
+            last = _column(place.heap, place.heap_pitch, start + stop - 1, len(heaps))
+            for column in range(first, last + 1):
                 least = min(least, heaps[column, 0].two_f)
             while loudest > least and begin < stop:  # look closely only where it is needed
                 far = min(begin + LANES, stop)

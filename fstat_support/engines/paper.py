@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .phasors import dechirp
-from .spectrum import Terms, Tile, folded, transform
+from .spectrum import Terms, Tile, folded, plan
 from .vector import LANES, aligned
 
 
@@ -13,7 +13,7 @@ def scan(terms: Terms, omegas: np.ndarray, counts: np.ndarray, step: float) -> I
     """As `blocked.scan`, for evenly spaced samples only."""
     for row, (omega, count) in enumerate(zip(omegas, counts, strict=True)):
         if length := terms.grid_length(step, count):
-            transform(folded(terms, omega, length, complex), sums := aligned((length,), complex))
+            plan(folded(terms, omega, length, complex), sums := aligned((length,), complex)).execute()
         else:
             sums = _chirp_z(terms, omega, step, count)
         values = np.resize(2 * abs(sums[:count]) ** 2, (1, count + -count % LANES)).astype(np.float32)

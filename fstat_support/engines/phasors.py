@@ -96,9 +96,8 @@ def partial_sums(u: np.ndarray, terms: np.ndarray, omegas: np.ndarray, edges: np
     sums = aligned((len(edges) - 1, 2, 2, LANES), float)
     for i in range(0, len(omegas), LANES):
         sums[:], some = 0, result[i : i + LANES]
-        _partial_sums(
-            u, terms[0], terms[-1], _in_lanes(omegas[i : i + LANES]), edges, SERIES[terms.dtype], sums
-        )
+        lanes = _in_lanes(omegas[i : i + LANES])
+        _partial_sums(u, terms[0], terms[-1], lanes, edges, SERIES[terms.dtype], sums)
         some.real, some.imag = sums[:, : len(terms), :, : len(some)].transpose(2, 3, 0, 1)
     return result
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,7 +15,7 @@ from .vector import aligned
 class Terms:
     """The data, as 2F(omega) = 2 sum_k | sum_j series[k, j] exp(-i phase(u[j])) |^2."""
 
-    u: np.ndarray  # times, within +-1/2
+    u: np.ndarray  # times, within +-1/2, and in order if they lie on a grid
     series: np.ndarray
     grid_step: float | None = None  # set if there is one series, and every u is a multiple of this
 
@@ -42,11 +42,25 @@ class Tile(NamedTuple):
     values: np.ndarray  # float32, C-ordered, and as wide as a whole number of vectors
 
 
-def transform(source: np.ndarray, target: np.ndarray, direction: str = "FFTW_FORWARD") -> None:
+def plan(source: np.ndarray, target: np.ndarray, direction: str = "FORWARD") -> Any:
     """FFTs along the last axis, not normalised. No plan is timed, so all runs and workers round alike."""
     import pyfftw
 
-    pyfftw.FFTW(source, target, direction=direction, flags=["FFTW_ESTIMATE"], threads=1).execute()
+    return pyfftw.FFTW(source, target, direction=f"FFTW_{direction}", flags=["FFTW_ESTIMATE"], threads=1)
+
+
+class Transforms:
+    """FFTs of up to `count` blocks at a time, in buffers that stay in the cache. FFTW is slow outside it."""
+
+    def __init__(self, count: int, shape: tuple[int, ...], dtype: DTypeLike, direction: str) -> None:
+        self.source, self.target = aligned((count, *shape), dtype), aligned((count, *shape), dtype)
+        self.count, self.source[:], self.plan = count, 0, plan(self.source, self.target, direction)
+
+    def __call__(self, blocks: np.ndarray, factor: Any = 1) -> np.ndarray:
+        """The transforms of blocks * factor. The next call overwrites them."""
+        np.multiply(blocks, factor, out=self.source[: len(blocks)], casting="same_kind")
+        self.plan.execute()
+        return self.target[: len(blocks)]
 
 
 def long_transform(
@@ -71,8 +85,11 @@ def folded(terms: Terms, omega: np.ndarray, length: int, dtype: DTypeLike) -> np
     out[:] = 0
     for begin in range(0, len(terms.u), size := 2**15):
         u, values = terms.u[begin : begin + size], terms.series[0, begin : begin + size]
-        places = np.rint(u / terms.grid_step).astype(np.int64)
-        np.add.at(out, places - places // length * length, (values * dechirp(u, omega)).astype(dtype))
+        places, turned = np.rint(u / terms.grid_step).astype(np.int64), values * dechirp(u, omega)
+        if places[-1] - places[0] == len(u) - 1 and (at := places[0] % length) + len(u) <= length:
+            out[at : at + len(u)] += turned  # the same, but it lets other threads run
+        else:
+            np.add.at(out, places % length, turned.astype(dtype))
     return out
 
 
@@ -81,17 +98,15 @@ def _in_two_stages(series: np.ndarray, count: int) -> np.ndarray:
 
     Both stages fit in the cache. An untimed plan for the whole would be several times slower.
     """
-    from scipy.fft import fft
-
     rows = max(k for k in range(1, 65) if len(series) % k == 0) if len(series) > 2**16 else 1
-    columns = fft(series.reshape(rows, -1), axis=0, overwrite_x=True)
-    turn = dechirp(np.arange(columns.shape[1]) / len(series), np.array([2 * np.pi, 0, 0, 0]))
-    twiddle, table = np.ones_like(turn), aligned(columns.shape, series.dtype)
-    for row in columns:
-        row *= twiddle.astype(series.dtype)
+    table, kept = series.reshape(rows, -1), -(-count // rows)
+    plan(table.T, table.T).execute()
+    turn = dechirp(np.arange(table.shape[1]) / len(series), np.array([2 * np.pi, 0, 0, 0]))
+    twiddle, along = np.ones_like(turn), Transforms(1, table.shape[1:], series.dtype, "FORWARD")
+    for row in table:
+        row[:kept] = along(row[None], twiddle.astype(series.dtype))[0, :kept]
         twiddle *= turn
-    transform(columns, table)
-    return table[:, : -(-count // rows)].T.ravel()
+    return table[:, :kept].T.ravel()
 
 
 def _non_uniform(terms: Terms, omega: np.ndarray, spacing: float, count: int, tolerance: float) -> np.ndarray:
@@ -101,8 +116,7 @@ def _non_uniform(terms: Terms, omega: np.ndarray, spacing: float, count: int, to
     accuracy = max(min(tolerance / 10 / (terms.loudest + 1), tolerance / 3000), 2e-16 * count, 1e-14)
     values = terms.series * dechirp(terms.u, omega + [count // 2 * spacing, 0, 0, 0])
     padding = 1.25 if accuracy > 2e-8 else 2.0
-    plan = finufft.Plan(1, (count,), len(values), accuracy, -1, nthreads=1, upsampfac=padding, spread_sort=0)
-    plan.setpts(
-        (terms.u * spacing + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else terms.u * spacing
-    )
-    return plan.execute(values if len(values) > 1 else values[0]).reshape(-1, count)
+    nufft = finufft.Plan(1, (count,), len(values), accuracy, -1, nthreads=1, upsampfac=padding, spread_sort=0)
+    angles = terms.u * spacing
+    nufft.setpts((angles + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else angles)
+    return nufft.execute(values if len(values) > 1 else values[0]).reshape(-1, count)

@@ -65,9 +65,8 @@ class _Writer:
         kind, b = self.signature.args[i], self.builder
         assert kind.layout == "C"
         index = self.context.cast(b, self.values[i + 1], self.signature.args[i + 1], types.int64)
-        first = b.gep(
-            self.context.make_array(kind)(self.context, b, self.values[i]).data, [b.add(index, beyond)]
-        )
+        array = self.context.make_array(kind)(self.context, b, self.values[i])
+        first = b.gep(array.data, [b.add(index, beyond)])
         return b.bitcast(first, ir.VectorType(self.context.get_data_type(kind.dtype), LANES).as_pointer())
 
     def call(self, name: str, vector: Any, result: Any) -> Any:
@@ -186,13 +185,13 @@ def power(w: _Writer) -> Any:
     return w.builder.fadd(*[w.builder.fmul(x, x, flags=_FUSE) for x in w.parts(0)], flags=_FUSE)
 
 
-def _extreme(relation: str) -> Any:
-    return lambda w: w.builder.select(
-        w.builder.fcmp_ordered(relation, *(both := w.parts(0) + w.parts(1))), *both
-    )
+def _extreme(relation: str, w: _Writer) -> Any:
+    x, y = w.parts(0) + w.parts(1)
+    return w.builder.select(w.builder.fcmp_ordered(relation, x, y), x, y)
 
 
-maximum, minimum = _operation(_common)(_extreme(">")), _operation(_common)(_extreme("<"))  # of floats
+maximum = _operation(_common)(lambda w: _extreme(">", w))  # of floats
+minimum = _operation(_common)(lambda w: _extreme("<", w))
 
 
 @_operation(lambda x: x)

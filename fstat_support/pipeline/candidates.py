@@ -119,7 +119,7 @@ def around(samples: Samples, tiling: Tiling, loudest: np.ndarray) -> np.ndarray:
     bins, found = samples.bins, np.zeros(len(offsets), loudest.dtype)
     binned = sums.in_bins(samples, loudest["spins"], tiling.ref_time)[0].T
     omegas, edges = offsets @ samples.frame.matrix(tiling.ref_time).T, np.r_[bins.firsts, len(bins.u)]
-    scaled = partial_sums(bins.u, np.ascontiguousarray(binned, samples.addends.dtype), omegas, edges)
+    scaled = partial_sums(bins.u, np.ascontiguousarray(binned, np.complex64), omegas, edges)
     found["two_f"], found["spins"] = 2 * np.sum(abs(scaled) ** 2, axis=(1, 2)), loudest["spins"] + offsets
     return found
 

@@ -1,9 +1,11 @@
 """2F at a list of templates, jointly and by detector, and its sums in bins of time."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..engines import blocked
-from ..engines.phasors import partial_sums
+from ..engines.phasors import dechirp, partial_sums
 from ..inputs.samples import Samples
 
 ENGINE_ROWS = 2048
@@ -11,7 +13,19 @@ ENGINE_ROWS = 2048
 
 def in_bins(samples: Samples, spins: np.ndarray, ref_time: float) -> np.ndarray:
     """The sums of each of `samples.bins`, as (template, bin, k)."""
-    return partial_sums(samples.u, samples.addends, samples.frame.omegas(spins, ref_time), samples.bins.edges)
+    omegas, edges = samples.frame.omegas(spins, ref_time), samples.bins.edges
+    if len(spins) > 1:
+        return partial_sums(samples.u, samples.addends, omegas, edges)
+    # One template would leave most of the kernel's lanes empty.
+    result, ends = (
+        np.empty((1, len(edges) - 1, len(samples.patterns)), complex),
+        np.unique(edges.searchsorted([*range(0, len(samples), 2**15), len(samples)])),
+    )
+    for first, last in pairwise(ends):
+        own = slice(edges[first], edges[last])
+        terms = samples.patterns[:, own] * (samples.values[own] * dechirp(samples.u[own], omegas[0]))
+        result[0, first:last] = np.add.reduceat(terms, edges[first:last] - edges[first], axis=1).T
+    return result
 
 
 def joint(samples: Samples, binned: np.ndarray) -> np.ndarray:
