@@ -35,24 +35,24 @@ def _four(a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @step
-def _product(filters: np.ndarray, block: np.ndarray, point: int, time: int, size: int) -> Any:
-    """One point of filter times block. Where both are longer than the FFT, the product is folded."""
-    product = load_complex(filters, WIDE * point) * block[np.uint64(time)]
-    beyond = size
-    while beyond < len(block):
-        product = product + load_complex(filters, WIDE * (beyond + point)) * block[np.uint64(beyond + time)]
-        beyond += size
-    return product
+def _products(filters: np.ndarray, block: np.ndarray, point: int, time: int, quarter: int) -> Any:
+    return (
+        load_complex(filters, WIDE * point) * block[np.uint64(time)],
+        load_complex(filters, WIDE * (point + 1)) * block[np.uint64(time + 2 * quarter)],
+        load_complex(filters, WIDE * (point + 2)) * block[np.uint64(time + quarter)],
+        load_complex(filters, WIDE * (point + 3)) * block[np.uint64(time + 3 * quarter)],
+    )
 
 
 @step
 def _first_four(filters: np.ndarray, block: np.ndarray, point: int, time: int, size: int) -> Any:
-    return _four(
-        _product(filters, block, point, time, size),
-        _product(filters, block, point + 1, time + size // 2, size),
-        _product(filters, block, point + 2, time + size // 4, size),
-        _product(filters, block, point + 3, time + size // 4 * 3, size),
-    )
+    """Four points of filter times block, transformed. Products longer than the FFT are folded."""
+    a, b, c, d = _products(filters, block, point, time, size // 4)
+    while time + size < len(block):
+        point, time = point + size, time + size
+        more = _products(filters, block, point, time, size // 4)
+        a, b, c, d = a + more[0], b + more[1], c + more[2], d + more[3]
+    return _four(a, b, c, d)
 
 
 @step

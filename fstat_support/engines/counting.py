@@ -23,22 +23,23 @@ def _bin(value: float, low: float, scale: float) -> int:
 
 @step
 def _count_common(values: np.ndarray, low: float, scale: float, histogram: np.ndarray) -> None:
-    """Each lane counts in a hexadecimal number, with one digit for each bin up to COMMON."""
-    zero, alternate = filled(np.int64(0)), 0x0F0F0F0F0F0F0F0F
+    """Each lane counts in hexadecimal, with a digit for each bin: all bins modulo 8, and those from 8 on."""
+    zero, alternate = filled(np.int32(0)), 0x0F0F0F0F
     for outer in range(0, values.size, 255 * LANES):  # before a byte can overflow
-        even = odd = zero
+        a = b = c = d = zero
         for inner in range(outer, min(outer + 255 * LANES, values.size), 15 * LANES):  # or a digit
-            digits = zero
+            every = upper = zero
             for j in range(inner, min(inner + 15 * LANES, values.size), LANES):
                 bins = minimum(maximum((load(values, j) - low) * (4 * scale), 0), 4 * COMMON)
-                digits = digits + (1 << (convert(bins, np.int64(0)) & 60))
-            even, odd = even + (digits & alternate), odd + ((digits >> 4) & alternate)
-        for half in range(2):
-            for which, counts in enumerate((even, odd)):
-                # Two bytes for each bin leave room for the sum over the lanes.
-                sums = total((counts >> 8 * half) & 0x00FF00FF00FF00FF)
-                for k in range(4):
-                    histogram[4 * k + 2 * half + which] += (sums >> 16 * k) & 0xFFFF
+                whole = convert(bins, np.int32(0))
+                digit = 1 << (whole & 28)
+                every, upper = every + digit, upper + (digit & (0 - ((whole & 32) >> 5)))
+            lower = every - upper
+            a, b = a + (lower & alternate), b + ((lower >> 4) & alternate)
+            c, d = c + (upper & alternate), d + ((upper >> 4) & alternate)
+        for first, counts in ((0, a), (1, b), (8, c), (9, d)):
+            for byte in range(4):
+                histogram[first + 2 * byte] += total((counts >> 8 * byte) & 255)
 
 
 @step

@@ -113,7 +113,7 @@ def _non_uniform(terms: Terms, omega: np.ndarray, spacing: float, count: int, to
     import finufft
 
     # Phases are rounded to 1e-16 of their size, and finufft refuses to be asked for less.
-    accuracy = max(min(tolerance / 10 / (terms.loudest + 1), tolerance / 3000), 2e-16 * count, 1e-14)
+    accuracy = max(min(tolerance / 4 / (terms.loudest + 1), tolerance / 1000), 2e-16 * count, 1e-14)
     values = terms.series * dechirp(terms.u, omega + [count // 2 * spacing, 0, 0, 0])
     padding = 1.25 if accuracy > 2e-8 else 2.0
     nufft = finufft.Plan(1, (count,), len(values), accuracy, -1, nthreads=1, upsampfac=padding, spread_sort=0)

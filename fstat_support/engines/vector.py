@@ -214,10 +214,10 @@ def total(w: _Writer) -> Any:
 
 @_operation(lambda x, like: Vector(like, x.parts))
 def convert(w: _Writer) -> Any:
-    """convert(x, like): floats to the type of the number `like`. To become int64 they must fit an int32."""
+    """convert(x, like): floats to the type of the number `like`."""
     b, target = w.builder, ir.VectorType(w.context.get_value_type(w.signature.args[1]), LANES)
     if isinstance(w.signature.args[1], types.Integer):
-        return b.zext(b.fptosi(w.values[0], ir.VectorType(_I32, LANES)), target)
+        return b.fptosi(w.values[0], target)
     return [(b.fpext if target.element == ir.DoubleType() else b.fptrunc)(x, target) for x in w.parts(0)]
 
 

@@ -17,10 +17,8 @@ def in_bins(samples: Samples, spins: np.ndarray, ref_time: float) -> np.ndarray:
     if len(spins) > 1:
         return partial_sums(samples.u, samples.addends, omegas, edges)
     # One template would leave most of the kernel's lanes empty.
-    result, ends = (
-        np.empty((1, len(edges) - 1, len(samples.patterns)), complex),
-        np.unique(edges.searchsorted([*range(0, len(samples), 2**15), len(samples)])),
-    )
+    result = np.empty((1, len(edges) - 1, len(samples.patterns)), complex)
+    ends = np.unique(edges.searchsorted([*range(0, len(samples), 2**15), len(samples)]))
     for first, last in pairwise(ends):
         own = slice(edges[first], edges[last])
         terms = samples.patterns[:, own] * (samples.values[own] * dechirp(samples.u[own], omegas[0]))

@@ -34,6 +34,10 @@ def run(
     job: Job, units: Iterator[int], executor: Any, threads: int, deliver: Callable[[int, Tally], None]
 ) -> None:
     """Call `deliver` for each unit as it ends. About two units for each worker are in flight."""
+    if executor is None and min(threads, job.split.units) == 1:
+        for unit in units:
+            deliver(unit, job.run(unit))
+        return
     with ExitStack() as stack:
         if executor is None:
             executor = ThreadPoolExecutor(threads, thread_name_prefix="fstat")
