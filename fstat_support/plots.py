@@ -8,6 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from .phase import shift_matrix
 from .pipeline.followup import FollowUp
@@ -71,7 +72,10 @@ def result_figure(result: Result) -> Figure:
     figure = new_figure(9.5, 6.6)
     (top_left, top_right), (low_left, low_right) = figure.subplots(2, 2, width_ratios=[3, 2])
     origin, edges = _origin(*result.freq_edges[[0, -1]]), result.freq_edges
-    mesh = top_left.pcolormesh(edges - origin, result.fdot_edges, result.map, rasterized=True)
+    # On an even scale, a loud source would leave all others dark.
+    top, usual = np.nanmax(result.map), np.nanmedian(result.map)
+    scale = {"norm": "log", "vmin": usual / 2} if top > 10 * usual > 0 else {}
+    mesh = top_left.pcolormesh(edges - origin, result.fdot_edges, result.map, rasterized=True, **scale)
     figure.colorbar(mesh, ax=top_left, label=f"largest {TWO_F}")
     top_left.set_ylabel("spindown (Hz/s)")
     _label_frequency(top_left, origin)
@@ -114,6 +118,8 @@ def _loudest(axes: Axes, freq: np.ndarray, two_f: np.ndarray, found: Result | Su
         if len(own := rows[(rows["two_f"] > level) & ((found.single_detector != "") == flagged)]):
             axes.plot(own["freq"] - origin, own["two_f"], marker, color=colour, mfc="none", label=name)
     axes.set(ylabel=f"loudest {TWO_F}", yscale="log" if np.nanmax(two_f) > 10 * level else "linear")
+    if axes.get_yscale() == "log":
+        axes.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3)
     _label_frequency(axes, origin)
 
@@ -126,8 +132,8 @@ def _close_view(axes: Axes, result: Result) -> None:
         # At the middle of the data the peak stands upright, however far off the reference time is.
         seconds = result.inputs["start"] + result.inputs["duration"] / 2 - result.ref_time
         x, y = ((shown["spins"] - best) @ shift_matrix(seconds).T)[:, :2].T
-        drawn = axes.scatter(x, y, 420 / np.sqrt(len(x)) + 14, shown["two_f"], marker="h", linewidths=0)
-        axes.set_title("Templates around the loudest", loc="right")
+        drawn = axes.scatter(x, y, 1100 / np.sqrt(len(x)), shown["two_f"], marker="h", linewidths=0)
+        axes.set_title("Close view", loc="right")
     else:
         row, column = np.unravel_index(np.nanargmax(result.map), result.map.shape)
         rows, columns = slice(max(row - 8, 0), row + 9), slice(max(column - 8, 0), column + 9)
@@ -137,9 +143,9 @@ def _close_view(axes: Axes, result: Result) -> None:
         )
         y = result.fdot_edges[rows.start : rows.stop + 1] - result.fdot_edges[row : row + 2].mean()
         drawn = axes.pcolormesh(x, y, result.map[rows, columns])  # type: ignore[assignment]
-        axes.set_title("The map around the loudest", loc="right")
+        axes.set_title("Close view", loc="right")
     axes.figure.colorbar(drawn, ax=axes, label=TWO_F)
-    axes.set(xlabel="offset in frequency (Hz)", ylabel="offset in spindown (Hz/s)")
+    axes.set(xlabel=r"$\Delta f$ (Hz)", ylabel=r"$\Delta \dot f$ (Hz/s)")
     axes.ticklabel_format(scilimits=(-2, 3))
     axes.locator_params(nbins=4)
 

@@ -58,7 +58,7 @@ def jupyterlab(folder, home):
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
 
                 def run(name):
-                    page = browser.new_page(viewport={"width": 1300, "height": 1000})
+                    page = browser.new_page(viewport={"width": 1250, "height": 1000})
                     page.set_default_timeout(120_000)
                     page.goto(f"{json.loads(found[0].read_text())['url']}lab/tree/{name}?token={token}&reset")
                     context = "window.jupyterapp?.shell.currentWidget?.sessionContext"
@@ -80,6 +80,8 @@ def test_a_slider_changes_its_figure(root, tmp_path):
     with jupyterlab(tmp_path, tmp_path) as run:
         page = run("02_autocovariance.ipynb")
         picture = page.locator("img.widget-image")
+        picture.wait_for()
+        assert page.locator(".jp-OutputArea:has(img.widget-image) img").count() == 1
         before = picture.screenshot()
         source = picture.get_attribute("src")
         page.locator(".widget-slider .noUi-handle").first.press("ArrowRight")
@@ -90,3 +92,6 @@ def test_a_slider_changes_its_figure(root, tmp_path):
         assert picture.screenshot() != before
         assert page.locator(".widget-readout").first.inner_text() == "0.45"
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr'], mjx-merror").count() == 0
+        clipped = "[...document.querySelectorAll('.jp-CodeCell .cm-scroller')]"
+        clipped += ".filter(e => e.scrollWidth > e.clientWidth + 1)"
+        assert page.evaluate(clipped + ".length") == 0

@@ -1,5 +1,6 @@
 """The course's form. nbval checks its outputs."""
 
+import io
 import os
 import re
 import subprocess
@@ -33,16 +34,24 @@ def test_form(path):
 
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert all(
-        own in (set(), {"answer"}) or own - {"timing", "widget"} == {"nbval-ignore-output"} != own
+        own in (set(), {"answer"}, {"task"}, {"check"})
+        or own - {"timing", "widget"} == {"nbval-ignore-output"} != own
         for own in tags
     )
     assert not any("NBVAL" in cell.source for cell in code) and "widgets" not in notebook.metadata
-    assert any("widget" in own for own in tags) and any(
-        "image/png" in output.get("data", {}) for output in outputs
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    live = [cell for cell, own in zip(code, tags, strict=True) if "widget" in own]
+    assert live or "challenge" in path.name
+    assert all(
+        [set(output.data) for output in cell.outputs] == [{"image/png", "text/plain"}] for cell in live
     )
+    assert tags.count({"task"}) == tags.count({"check"}) >= 1
     assert not any(output.get("name") == "stderr" for output in outputs)
-    assert 2 <= len(answers) == text.count("<details>") <= 3
-    assert all(cell.metadata.jupyter.source_hidden and "assert" in cell.source for cell in answers)
+    assert 3 <= len(answers) == text.count("<details>")
+    assert all(
+        cell.metadata.jupyter.source_hidden and re.search("assert|worked answer", cell.source)
+        for cell in answers
+    )
     assert re.match(r"# .*\n\n\*\*.*\?\*\*", text) and "## Summary" in text
     following = [*NOTEBOOKS[1:], NOTEBOOKS[0]][NOTEBOOKS.index(path)]
     assert following.name in notebook.cells[-1].source
@@ -71,7 +80,7 @@ def test_a_wrong_output_fails(root, tmp_path):
 
 
 MAKERS = "faint_signal dechirping shear coverings between_templates parallelogram straightening short_filter"
-MAKERS += " sidebands planner"
+MAKERS += " sidebands planner orientations two_lattices"
 
 
 @pytest.mark.parametrize("name", MAKERS.split())
@@ -86,6 +95,22 @@ def test_every_control_changes_the_picture_or_explains(name):
         control.value = first
         assert not sentence.value and bytes(picture.value) == before
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("name", ["shear", "coverings", "sidebands", "faint_signal"])
+def test_a_picture_that_was_updated_is_the_one_drawn_afresh(name):
+    explorer = getattr(explorers, name)()
+    picture = explorer.widget().children[-1]
+    for control in explorer.controls.values():
+        control.value = control.options[-1] if hasattr(control, "options") else control.max
+    bundle = explorer._repr_mimebundle_()
+    assert (
+        bytes(picture.value) == bundle["image/png"] and "application/vnd.jupyter.widget-view+json" in bundle
+    )
+    explorer.figure().savefig(plain := io.BytesIO(), format="png", dpi=90)
+    plt.close("all")
+    plain.seek(0)
+    assert np.mean(abs(plt.imread(plain) - plt.imread(io.BytesIO(picture.value))) > 0.2) < 0.01
 
 
 def test_an_impossible_setting_is_a_sentence():

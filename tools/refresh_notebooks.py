@@ -15,11 +15,10 @@ def refresh(path):
     notebook = nbformat.read(path, as_version=4)
     client = NotebookClient(notebook, record_timing=False, store_widget_state=False, coalesce_streams=True)
     client.execute(cwd=path.parent)
-    # A stored widget has no kernel behind it, and shows as an error.
+    # A stored widget has no kernel behind it, and shows as an error. Its still picture stays.
     notebook.metadata.pop("widgets", None)
-    for cell in notebook.cells:
-        if "widget" in cell.metadata.get("tags", []):
-            cell.outputs = []
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     nbformat.write(notebook, path)
 
 

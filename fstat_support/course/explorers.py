@@ -1,4 +1,4 @@
-"""The notebooks' explorers. Their figures have fixed margins, which halves the time of an update."""
+"""The notebooks' explorers."""
 
 from typing import Any
 
@@ -11,26 +11,21 @@ from ..banks import paper_grids as grids
 from ..banks.covariance import contour
 from ..engines import blocked, chirps
 from ..inputs.detector import track
+from ..inputs.segments import cut
 from ..pipeline.planning import duration_in_words
-from ..plots import BLUE, GREY, ORANGE, SKY, VERMILION, new_figure
+from ..pipeline.templates import banks_for
+from ..plots import BLUE, GREY, ORANGE, SKY, TWO_F, VERMILION
 from .drawing import ANGLES, OMEGA_AXES, covering, ellipse
-from .widgets import Explorer, choice, slider
+from .widgets import Explorer, choice, panels, slider
 
-TWO_F = r"$2\mathcal{F}$"
 YEAR, SIDEREAL_DAY = 31557600, 86164.09
-
-
-def _panels(count: int = 1, width: float = 7.0) -> tuple[Figure, Any]:
-    figure = new_figure(width, 3.9, layout="none")
-    margins = {"left": 0.75 / width, "right": 1 - 0.2 / width, "bottom": 0.14, "top": 0.86, "wspace": 0.27}
-    return figure, figure.subplots(1, count, gridspec_kw=margins)
 
 
 def faint_signal() -> Explorer:
     def draw(snr: float) -> Figure:
         data = fs.Data.from_array(fs.simulate(2**13, 0.5, 0.31, -6e-6, snr, seed=1), 0.5, sqrt_sn=1)
         result = fs.search(data, fs.Region((0.2, 0.4), (-1e-5, 0)), top=1)
-        best, (figure, axes) = result.candidates[0], _panels()
+        best, (figure, axes) = result.candidates[0], panels()
         axes.stairs(np.nanmax(result.map, axis=0), result.freq_edges, fill=True, color=SKY)
         axes.plot(best["freq"], best["two_f"], "o", color=VERMILION)
         axes.axvline(0.31, color=GREY, ls=":", zorder=0)
@@ -52,7 +47,7 @@ def dechirping() -> Explorer:
 
     def draw(omega1: float) -> Figure:
         values = 4 / n * abs(np.fft.fft(x * np.exp(-1j * omega1 * u**2), 8 * n)) ** 2
-        figure, axes = _panels()
+        figure, axes = panels()
         axes.plot(np.arange(3456, 4736) / (8 * n), values[3456:4736], lw=1)
         title = f"The signal has ω₁ = −150. Largest 2F: {values[3456:4736].max():.0f}"
         axes.set(xlabel="frequency (Hz)", ylabel=TWO_F, ylim=(0, 140), title=title)
@@ -63,7 +58,7 @@ def dechirping() -> Explorer:
 
 def shear() -> Explorer:
     def draw(chi: float, level: float) -> Figure:
-        figure, axes = _panels()
+        figure, axes = panels()
         exact, edge = contour(level, ANGLES) @ [[1, 0], [-2 * chi, 1]], ellipse(level, chi)
         axes.plot(*ellipse(level).T, ":", color=GREY, label="quadratic, χ = 0")
         axes.fill(*edge.T, facecolor=(BLUE, 0.2), edgecolor=BLUE, label="quadratic")
@@ -82,7 +77,7 @@ def shear() -> Explorer:
 
 
 def _covering_figure(bank: Any, title: str) -> Figure:
-    figure, (left, right) = _panels(2, 9.5)
+    figure, (left, right) = panels(2, 9.5)
     covering(left, bank)
     covering(right, bank, circles=True)
     figure.suptitle(title, fontsize=10.5)
@@ -109,7 +104,7 @@ def between_templates(snr: float = 10.0) -> Explorer:
     bank = fs.design_bank()
 
     def draw(omega0: float, omega1: float) -> Figure:
-        figure, axes = _panels()
+        figure, axes = panels()
         covering(axes, bank, vectors=False)
         signal = np.array([omega0, omega1])
         node = bank.nearest(signal)
@@ -130,7 +125,7 @@ def parallelogram() -> Explorer:
     def draw(chi: float, k: float, c_initial: float) -> Figure:
         if np.isnan(area := grids.g1_area(chi, k, c_initial)):
             raise ValueError(f"A parallelogram {k:g}π wide does not fit in this ellipse: raise χ or lower k")
-        figure, axes = _panels()
+        figure, axes = panels()
         middle, half = -30 * k * np.pi * chi / (2 + 120 * chi**2), area / (2 * k * np.pi)
         side = np.array([[k * np.pi / 2, middle - half], [k * np.pi / 2, middle + half]])
         axes.fill(*ellipse(c_initial, chi).T, facecolor=(BLUE, 0.15), edgecolor=BLUE)
@@ -161,7 +156,7 @@ def short_filter() -> Explorer:
         shape = shape if taper == "smooth" else shape._replace(width=0.0)
         chirp = chirps.Window(shape, np.pi, size).filter(omega, np.dtype(complex))
         spectrum = np.fft.fftshift(abs(np.fft.fft(chirp)))
-        figure, (left, right) = _panels(2, 9.5)
+        figure, (left, right) = panels(2, 9.5)
         left.axvspan(-0.5, 0.5, color=SKY, alpha=0.2, lw=0)
         left.plot(np.arange(size) * 2 / size - 1, np.fft.fftshift(chirp.real) * size, lw=0.8)
         left.set(
@@ -190,7 +185,7 @@ def sidebands() -> Explorer:
         plus, cross = a * np.cos(2 * psi) + b * np.sin(2 * psi), b * np.cos(2 * psi) - a * np.sin(2 * psi)
         amplitude = plus * (1 + cosi**2) / 2 - 1j * cross * cosi
         shares = abs(np.fft.fft(amplitude)[np.arange(-2, 3)]) ** 2 / (len(t) * np.sum(abs(amplitude) ** 2))
-        figure, (left, right) = _panels(2, 9.5)
+        figure, (left, right) = panels(2, 9.5)
         left.plot(t / 3600, amplitude.real, label="real")
         left.plot(t / 3600, amplitude.imag, "--", label="imaginary")
         left.set(xlabel="hours", ylabel="amplitude in the detector", ylim=(-1.05, 1.05))
@@ -218,7 +213,7 @@ def planner(freq: tuple[float, float] = (100, 300), age: float = 300 * YEAR) -> 
         return plan.snr / plans[0].snr / np.sqrt(days)
 
     def draw(time: float, cores: int) -> Figure:
-        plan, (figure, (left, right)) = fs.plan(region, 0, 86400 * time), _panels(2, 9.5)
+        plan, (figure, (left, right)) = fs.plan(region, 0, 86400 * time), panels(2, 9.5)
         left.plot(days, np.log10([p.n_templates for p in plans]))
         left.plot(time, np.log10(plan.n_templates), "o")
         title = f"{plan.n_templates:.1e} templates: {duration_in_words(plan.seconds / cores)}"
@@ -237,3 +232,53 @@ def planner(freq: tuple[float, float] = (100, 300), age: float = 300 * YEAR) -> 
     return Explorer(
         draw, time=slider("days of data", 12, 1, 30, 1), cores=choice("cores", 1, [1, 10, 100, 1000])
     )
+
+
+def orientations(loudest: float = 45.0) -> Explorer:
+    rng = np.random.default_rng(10)
+    cosi, noise = rng.uniform(-1, 1, 1500), rng.standard_normal((4, 1500))
+    strength = np.sqrt((1 + 6 * cosi**2 + cosi**4) * 5 / 16)  # its mean square is 1
+
+    def draw(snr: float) -> Figure:
+        values, (figure, axes) = (snr * strength + noise[0]) ** 2 + np.sum(noise[1:] ** 2, axis=0), panels()
+        for chosen, colour in [(values > loudest, BLUE), (values <= loudest, VERMILION)]:
+            axes.plot(cosi[chosen], np.sqrt(values[chosen]), ".", ms=3, color=colour)
+        axes.axhline(np.sqrt(loudest), color="black", lw=1)
+        title = f"{np.mean(values > loudest):.0%} of these stars beat the loudest template (line)"
+        axes.set(
+            xlabel="cos ι; 0 is edge-on",
+            ylabel=f"square root of {TWO_F}",
+            xlim=(-1, 1),
+            ylim=(0, 28),
+            title=title,
+        )
+        return figure
+
+    return Explorer(draw, snr=slider("root-mean-square SNR", 9, 0, 16, 0.25))
+
+
+def two_lattices(count: int = 8) -> Explorer:
+    data = fs.Data.from_array(fs.simulate(128 * count, 1.0, seed=1), 1.0, sqrt_sn=1.0)
+    unit = np.array([2 * np.pi * data.duration, np.pi * data.duration**2])  # from Hz and Hz/s to omegas
+    region = fs.Region(0.25 + np.array([-150, 150]) / unit[0], np.array([-900, 900]) / unit[1])  # type: ignore[arg-type]
+    banks, centre = banks_for(cut(data, count), region, data.reference(None), None, 0.7), np.array([0.25, 0])
+    fine = np.pad(banks.tiling.points(), [(0, 0), (0, 2)])
+    spindowns = np.unique(fine[:, 1])
+
+    def draw(segment: int, row: int) -> Figure:
+        bank, own = banks.coarse[segment - 1], fine[fine[:, 1] == spindowns[len(spindowns) // 2 + row]]
+        cells = np.array([[i, j, 0, 0] for i in range(-70, 71) for j in range(-2, 3)])
+        every, coarse, chosen, serving = (
+            (x[:, :2] - centre) * unit for x in (fine, bank.spins(cells), own, bank.spins(bank.cells(own)))
+        )
+        figure, axes = panels()
+        axes.plot(*every.T, ".", ms=2, color=GREY, label="fine")
+        axes.plot(*coarse.T, "s", ms=4, mfc="none", color=BLUE, label="coarse")
+        axes.plot(*np.stack([chosen, serving], axis=1).T, color=ORANGE, lw=1)
+        axes.plot(*chosen.T, "o", ms=4, color=VERMILION, label="one fine row")
+        axes.plot(*serving.T, "s", ms=5, color=BLUE, label="the coarse row that serves it")
+        axes.set(xlim=(-110, 110), ylim=(-700, 700), **OMEGA_AXES)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+        return figure
+
+    return Explorer(draw, segment=slider("segment", 2, 1, count, 1), row=slider("fine row", 4, -10, 10, 1))
