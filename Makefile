@@ -3,19 +3,36 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: lab test lint notebooks figures bench
+.PHONY: lab test test-data test-lowest lint notebooks figures bench student site
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_tour.ipynb $(ARGS) $$([ "$$(id -u)" = 0 ] && echo --allow-root)
 
 test: $(READY)
-	"$(BIN)/pytest" $(ARGS)
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-data: $(READY)
+	"$(BIN)/python" tools/fetch_data.py test-data
+
+# The notebooks' stored outputs belong to the pinned versions, so this leaves them out.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tools/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet -c .venv-lowest/lowest.txt -e ".[detector,cluster,dev]"
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist loadfile -k "not notebooks and not browser" $(or $(ARGS),tests)
+
+student: $(READY)
+	"$(BIN)/python" tools/student.py "$(or $(OUT),student)"
+
+site: $(READY)
+	"$(BIN)/python" tools/build_site.py "$(or $(OUT),site)"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
+	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 notebooks: $(READY)
 	"$(BIN)/python" tools/refresh_notebooks.py $(ONLY)

@@ -70,7 +70,7 @@ def surveys():
             write_sfts(
                 folder, name, range(start, start + 864000, 1800), (99.5, 110.5), sqrt_sn=1e-23, seed=seed
             )
-        for width, threads in [(1, 1), (10, 2)]:
+        for width, threads in [(1, 1), (10, 1)]:
             seconds, choosing, memory = map(
                 float, python(SURVEY.format(folder, width, CAS_A, threads))[1].split()
             )

@@ -13,6 +13,64 @@ def spread(ratio, digits=1):
     return f"**{ratio[0]:.{digits}f}×** ({ratio[1]:.{digits}f} to {ratio[2]:.{digits}f})"
 
 
+def total(m, name):
+    return sum(counts[name] for counts in m["study"].values())
+
+
+def later_sections(m):
+    races, loss, followed, surveys = [], m["loss"], m["follow_ups"], m["surveys"]
+    for name, r in m["weave"]["speed"].items():
+        gain = spread(r["ratio"]) if r["ratio"][1] < r["ratio"][2] else f"**{r['ratio'][0]:.1f}×**"
+        races.append(
+            [
+                name,
+                f"{r['rival_templates']:.1e}",
+                f"{r['templates']:.1e}",
+                f"{r['rival']:.1f} s",
+                f"{r['ours']:.1f} s",
+                gain,
+            ]
+        )
+    depths = [
+        [name, f"{count} of {days:.1f} days", c_min, f"**{depth:.0f}**"]
+        for name, (depth, count, days, c_min) in m["weave"]["depths"].items()
+    ]
+    names = {
+        "significant": "Significant signals",
+        "listed": "Listed",
+        "flagged": "Wrongly flagged",
+        "disturbances": "Tones",
+        "their_rows": "Their flagged rows",
+        "false": "False rows",
+    }
+    study = [[kind, *[counts[name] for name in names]] for kind, counts in m["study"].items()]
+    sources = total(m, "signals") + total(m, "disturbances")
+    widths = [
+        [name, s["threads"], f"{s['seconds']:.0f} s", f"{s['rest']:.0%}", f"{s['memory']:.0f} MB"]
+        for name, s in surveys["surveys"].items()
+    ]
+    return {
+        "weave": f"{Table(['Workload', 'Fine templates: Weave', 'Ours', 'Weave takes', 'We take', 'Ratio'], races)}\n\n"
+        f"On {loss['count']} noise-free signals in the first workload, our mean loss is {loss['ours']:.3f} "
+        f"± {loss['errors'][0]:.3f},\n"
+        f"and Weave's {loss['rival']:.3f} ± {loss['errors'][1]:.3f}. Each is held against its own value on "
+        f"the signal.\n\n"
+        f"In such data with gaps, `follow_up` recovered {followed['recovered']} of {followed['count']} "
+        f"signals that were just significant.",
+        "depth": Table(
+            [f"{m['weave']['budget']} core-hours", "Segments", "`c_min`", "Depth (1/√Hz)"], depths
+        ),
+        "study": f"{Table(['Scenes with', *names.values()], study)}\n\n"
+        f"In all there were {total(m, 'signals')} signals. Of the significant ones, "
+        f"**{total(m, 'listed') / total(m, 'significant'):.1%}** were listed,\n"
+        f"with **{total(m, 'false') / sources:.3f}** false rows for each signal or tone.",
+        "surveys": f"{Table(['Survey of', 'Threads', 'Time', 'The rest', 'Peak memory'], widths)}\n\n"
+        f"For a search of 0.1 Hz, a limit takes {surveys['limit']:.2f} s for each band. A check by 1000 "
+        f"injections takes\n"
+        f"{surveys['injections']:.0f} s, and recovered {surveys['recovered']:.1%} at the 95% limit.",
+    }
+
+
 def sections(m):
     paper, threads, resamp, start, memory = (
         m[k] for k in ("paper", "threads", "resamp", "start_up", "memory")
@@ -40,6 +98,17 @@ def sections(m):
             spread(threads["ratio"], 2),
         ]
     )
+    small = m["small"]
+    speed.append(
+        [
+            "The small search",
+            "release 0.1.0",
+            f"{small['rival']:.1f} ns",
+            f"{small['ours']:.1f} ns",
+            spread(small["ratio"]),
+        ]
+    )
+    weave = [each["ratio"][0] for each in m["weave"]["speed"].values()]
     one, two, gain = threads["long"]
     speed.append(
         [
@@ -69,24 +138,32 @@ def sections(m):
 
     return {
         "hardware": f"Measured on: {m['hardware']}.",
-        "headline": f"On one thread, a search is {paper['ratio'][0]:.0f} times as fast as the bare FFTs "
-        "of the paper's method.\n"
-        f"For each template it is {between('H1')} times as fast as LALSuite's Resamp with one detector, and\n"
-        f"{between('H1+L1')} times with two.",
+        **later_sections(m),
+        "headline": "\n".join(
+            [
+                f"- On one thread, a coherent search is {between('H1')} times as fast as LALSuite's Resamp "
+                f"with one detector,",
+                f"  and {between('H1+L1')} times with two. It is {paper['ratio'][0]:.0f} times as fast as "
+                f"the bare FFTs of the paper's method.",
+                f"- A semicoherent search is {min(weave):.0f} to {max(weave):.0f} times as fast as LALSuite's Weave.",
+                f"- Among lines, combs, bursts and loud signals, it listed {total(m, 'listed')} of "
+                f"{total(m, 'significant')} significant signals.",
+                "- Its banks have never needed more templates than LALSuite's in our "
+                "[comparison](docs/performance.md#templates).",
+            ]
+        ),
         "speed": f"{Table(['Workload', 'Rival', 'Rival takes', 'We take', 'Ratio'], speed)}\n\n"
-        f"Beside the paper's workload, bare FFTs in two threads gained {spread(threads['bare'], 2)}.",
+        f"Beside the paper's workload, the bare inner loop in two threads gained {spread(threads['bare'], 2)}.",
         "floor": f"The paper's workload costs {paper['ours'] / paper['templates'] * 1e9:.1f} ns a template, which is "
         f"{spread(paper['above_floor'])} that floor.\n\n"
-        f"{Table(['FFT library', 'ns a point'], [[name, f'{ns:.1f}'] for name, ns in m['libraries'].items()])}",
+        f"{Table(['Transform', 'ns a point'], [[name, f'{ns:.2f}'] for name, ns in m['libraries'].items()])}",
         "cliffs": Table(["Workload", "Templates", "Time", "Each template", "`plan` says"], cliffs),
         "small": Table(
             ["Job", "Figure"],
             [
                 ["`import fstat_support`", f"{start['import']:.2f} s"],
-                ["A small search, on a fresh install", f"{start['first']:.1f} s"],
+                ["A small search on a fresh install, which compiles", f"{start['first']:.1f} s"],
                 ["The same afterwards", f"{start['later']:.1f} s"],
-                ["The first larger search, which compiles the kernels", f"{start['compiling']:.1f} s"],
-                ["The same afterwards", f"{start['cached']:.1f} s"],
                 ["Peak memory, the paper's workload, two threads", f"{memory['paper']:.0f} MB"],
                 [
                     "With ten times the spindown range",
