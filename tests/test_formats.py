@@ -363,6 +363,32 @@ def test_segment_files_in_every_form(tmp_path, form, header):
     assert intervals.times("during", tmp_path / "a").tolist() == pairs
 
 
+@pytest.mark.parametrize(
+    "first",
+    ["n/a,20,10", "10,#DIV/0!,10", "about 10,20,10", "\uff11\uff10,20,10", "10,nan,10", ",20,10", "10"],
+)
+def test_a_damaged_first_segment_is_not_taken_for_a_title(tmp_path, first):
+    (path := tmp_path / "a").write_text(f"start,stop,duration\n{first}\n30,40,10\n50,60,10\n", "utf-8")
+    with pytest.raises(ValueError, match="line 2"):
+        intervals.times("during", path)
+
+
+def test_lists_are_read_by_their_titles_and_never_as_silently_empty(tmp_path):
+    (path := tmp_path / "a").write_text("Run O1 of 2015\nflag,duration,GPS end,GPS start\nok,10,40,30\n")
+    assert intervals.times("during", path).tolist() == [[30, 40]]
+    path.write_text("Comment,Right,Left,Last,First,Offset,Type,Frequency\nmains,0.5,0.25,1,1,0,0,60\n")
+    assert intervals.lines(path, GPS).tolist() == [[59.75, 60.5]]
+    path.write_text('60,0,0,1,1,0,1,"Mains,\n2 of them"\n70,0,0,1,1,0,1,5" fan\n')
+    assert intervals.lines(path, GPS).tolist() == [[60, 61], [70, 71]]
+    path.write_text(f'// saved\n{{"segments": [[{GPS}, {GPS + 9}]]}}')
+    with pytest.raises(ValueError, match="line"):
+        intervals.times("during", path)
+    for content in ["", "# none\n", "start,stop\n"]:
+        path.write_text(content)
+        with pytest.warns(UserWarning, match="empty list"):
+            assert len(intervals.times("during", path)) == 0
+
+
 def test_during_reads_only_those_times(tmp_path):
     times = [(GPS + 10, GPS + 100), (GPS + 150, GPS + 200)]
     inside = np.any(

@@ -274,11 +274,11 @@ def two_lattices(count: int = 8) -> Explorer:
         figure, axes = panels()
         axes.plot(*every.T, ".", ms=2, color=GREY, label="fine")
         axes.plot(*coarse.T, "s", ms=4, mfc="none", color=BLUE, label="coarse")
-        axes.plot(*np.stack([chosen, serving], axis=1).T, color=ORANGE, lw=1)
+        axes.plot(*np.stack([chosen, serving], axis=1)[abs(chosen[:, 0]) < 20].T, color=ORANGE, lw=1)
         axes.plot(*chosen.T, "o", ms=4, color=VERMILION, label="one fine row")
         axes.plot(*serving.T, "s", ms=5, color=BLUE, label="the coarse row that serves it")
-        axes.set(xlim=(-110, 110), ylim=(-700, 700), **OMEGA_AXES)
+        axes.set(xlim=(-110, 110), ylim=(-540, 540), **OMEGA_AXES)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
         return figure
 
-    return Explorer(draw, segment=slider("segment", 2, 1, count, 1), row=slider("fine row", 4, -10, 10, 1))
+    return Explorer(draw, segment=slider("segment", 3, 1, count, 1), row=slider("fine row", 8, -14, 14, 1))

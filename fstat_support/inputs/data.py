@@ -63,7 +63,7 @@ class Data:
         f_offset : float
             The true frequency of a signal that appears in `x` at 0 Hz.
         sqrt_sn : float, optional
-            The one-sided noise amplitude density: the mean of |noise|^2 is sqrt_sn^2 / (2 dt).
+            The one-sided noise amplitude density: the mean power of the noise is sqrt_sn^2 / (2 dt).
             None estimates it as it changes with time, and removes glitches.
         """
         level = None if sqrt_sn is None else checks.positive("sqrt_sn", np.squeeze(sqrt_sn))

@@ -15,6 +15,7 @@ from .text import rows_of_numbers
 
 O4_START = 1368975618  # GPS; from this run on, the widths of a scaling comb are those of its first tooth
 MOST_TEETH = 10**7
+LINE_COLUMNS = ["^(?!.*offset).*(freq|spacing)", "type", "offset", "first", "last", "left", "right"]
 
 
 def by_detector(name: str, given: Any, detectors: Sequence[str]) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def _segment_file(path: Path) -> np.ndarray:
     text = read_lines(path)
     if "".join(text[:20]).lstrip().startswith(("{", "[")):
         return _segment_json(path, "\n".join(text))
-    rows = rows_of_numbers(path, text, 4)
+    rows = rows_of_numbers(path, text, ["start|begin", r"stop|end(?![a-z])"], 4)
     found, width = [], len(next(iter(rows.values()), []))
     for number, row in rows.items():
         if len(row) != width or width < 2:
@@ -115,7 +116,7 @@ def _segment_json(path: Path, text: str) -> np.ndarray:
 
 def _lines_file(path: Path, from_first_tooth: bool) -> np.ndarray:
     found = [np.zeros((0, 2))]
-    for number, row in rows_of_numbers(path, read_lines(path), 7).items():
+    for number, row in rows_of_numbers(path, read_lines(path), LINE_COLUMNS, 7).items():
         if len(row) < 7:
             raise ValueError(
                 f"{path}, line {number}: {len(row)} numbers, where a known-lines file has 7: frequency, type, "

@@ -5,13 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import decoding
+from .. import checks, decoding
 from .series import could_be_times, refuse_segments
 from .stream import MAX_SAMPLES
 
@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(
 _MISSING = {"", "na", "n/a", "#n/a", "null"}
 _HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"  # a spreadsheet's error is no comment
 _COMMENT = re.compile(rf"""^\s*["']?(?:%|{_HASH})|(?<=\s)%|{_HASH}""")
+_QUOTED = re.compile(r'(?<=[,;])"(?:[^"]|"")*"(?=[,;\n]|$)')
 _OTHER_TIME_UNITS = re.compile(r"(?<![a-z])(ms|us|ns|min|minutes|hours|days|mjd|jd)(?![a-z])", re.I)
 _ROLES = {
     "sigma": r"sig(ma)?|stds?|stdev|err(or)?|uncertainty",
@@ -68,33 +69,49 @@ def read_table(path: Path) -> Table:
     return Table(columns, "\n".join(text[: lines[0] - 1]))
 
 
-def rows_of_numbers(path: Path, text: list[str], most: int) -> dict[int, list[float]]:
-    """By line, the numbers that open each row, up to `most`. Titles are skipped, and words may follow."""
-    lines = _uncommented(text)[0]
-    rows: dict[int, list[str]] = {}
-    numeric = {n: line for n, line in lines.items() if re.match(r"""[\s"',;|]*[+-]?[.,]?\d""", line)}
-    split = _dialect([re.sub(r"[A-DF-Za-df-z].*", "", line).rstrip('" ') for line in numeric.values()][:200])[
-        0
-    ]
-    header = [split(line) for n, line in lines.items() if n < min(numeric, default=n + 1)]
-    for number, line in lines.items():
-        cells = split(line.lstrip(",;|"))
-        count = next(
-            (i for i, cell in enumerate(cells[:most]) if not _NUMBER.fullmatch(cell)), min(len(cells), most)
-        )
-        if (
-            count > 1
-            or (rows and split(line) not in header)
-            or (count and len(cells) > 1 and _NUMBER.match(cells[1]))
-        ):
-            rows[number] = cells[:count]
-    if lines and not rows and (numeric or len(header) > 4):
-        raise ValueError(f"{path}, line {min(numeric or lines)}: expected a row of numbers")
+def rows_of_numbers(path: Path, text: list[str], names: list[str], most: int) -> dict[int, list[float]]:
+    """By line, the numbers that open each row, up to `most`. Titles are skipped, and words may follow.
+
+    If each pattern in `names` fits the title of one column, those columns are taken, in that order.
+    """
+    # A quoted remark may run over several lines. It is kept on its first, and the rest stay empty.
+    whole = _QUOTED.sub(lambda cell: cell[0].replace("\n", " ") + "\n" * cell[0].count("\n"), "\n".join(text))
+    lines = _uncommented(whole.split("\n"))[0]
+    numeric = [line for line in lines.values() if re.match(r"""[\s"',;|]*[+-]?[.,]?\d""", line)]
+    sample = [re.sub(r"[A-DF-Za-df-z].*", "", line).rstrip('" ') for line in numeric[:200]]
+    split = _dialect(sample or [line.replace(" ", "") for line in lines.values()][-1:])[0]
+    rows = {number: split(line) for number, line in lines.items()}
+    while rows and not any(cells[0] for cells in rows.values()):
+        rows = {number: cells[1:] for number, cells in rows.items()}
+    titles = list(takewhile(lambda cells: not _is_data(cells), rows.values()))
+    rows = {number: cells for number, cells in rows.items() if cells not in titles}
     if not rows:
+        if numeric or len(titles) > 4 or re.search(r"\d{6}", "".join(lines.values())):
+            raise ValueError(f"{path}, line {min(lines)}: expected a row of numbers")
+        checks.warn(f"{path} has no rows of numbers, and counts as an empty list")
         return {}
-    width = max(map(len, rows.values()))
-    values = _numbers(path, {n: cells + [""] * (width - len(cells)) for n, cells in rows.items()}, True)
-    return {number: [x for x in row if np.isfinite(x)] for number, row in zip(rows, values, strict=True)}
+    order = list(range(most))
+    for title in titles:
+        fits = [[i for i, cell in enumerate(title) if re.search(name, cell, re.I)] for name in names]
+        if len(title) in map(len, rows.values()) and all(len(each) == 1 for each in fits):
+            order = [each[0] for each in fits]
+    found = {}
+    for number, cells in rows.items():
+        chosen = [cells[i] for i in order if i < len(cells)]
+        found[number] = list(takewhile(lambda cell: _NUMBER.fullmatch(cell), chosen))
+        if (
+            odd := [cell for cell in found[number] if cell[-1].isalpha()]
+            or chosen[len(found[number]) : len(names)]
+        ):
+            raise ValueError(f"{path}, line {number}: {odd[0][:40]!r} is not a finite number")
+    values = _numbers(path, {n: cells + [""] * (most - len(cells)) for n, cells in found.items()}, True)
+    return {n: row[: len(cells)].tolist() for (n, cells), row in zip(found.items(), values, strict=True)}
+
+
+def _is_data(cells: list[str]) -> bool:
+    """A row that opens with numbers, or is half numbers, is data even if damaged, and never a title."""
+    filled = [bool(re.match(r"\W*\d", cell)) for cell in cells if cell]
+    return (len(filled) > 1 and all(filled[:2])) or (any(filled) and 2 * sum(filled) >= len(filled))
 
 
 def _uncommented(text: list[str]) -> tuple[dict[int, str], str]:
