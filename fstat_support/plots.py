@@ -203,6 +203,7 @@ def survey_figure(survey: Survey, shown: bool = True) -> Figure:
     freq, noise = broken(survey.noise)
     top.plot(freq - origin, noise, lw=0.9)
     top.set(ylabel=r"$\sqrt{S_n}$ (Hz$^{-1/2}$)", yscale="log")
+    top.set_ylim(np.multiply(top.get_ylim(), [0.7, 1.4]))  # flat noise should look flat
     freq, two_f = broken(survey.loudest)
     _loudest(middle, freq, two_f, survey, origin)
     _limits(bottom, survey.limits, "h0", origin)
