@@ -96,16 +96,15 @@ def _plain(
         )
         data = fs.Data.from_array(size * np.sin(phase) + fs.simulate(N, 1.0, seed=rng), 1.0)
         if two_f[0] < fs.two_f(data, *spins, segments=stretches) < two_f[1] and (
-            stretches == 1 or _is_quiet(data, region)
+            stretches == 1 or _is_quiet(data, region, _nearness(N, spins, stretches))
         ):
             return data, region, spins
 
 
-def _is_quiet(data: Any, region: Any) -> bool:
-    """Whether a coherent search finds nothing."""
-    return bool(
-        fs.search(data, region, cluster=False, top=1, progress=False).candidates["false_alarm"][0] > 0.05
-    )
+def _is_quiet(data: Any, region: Any, is_near: Callable[[float, float], bool] = lambda *_: False) -> bool:
+    """Whether a coherent search finds nothing, not even by luck."""
+    best = fs.search(data, region, top=1, progress=False).candidates[0]
+    return bool(best["false_alarm"] > 0.05) and not is_near(best["freq"], best["fdot"])
 
 
 def _faint_at_an_edge(rng: np.random.Generator) -> tuple[Any, Any, np.ndarray]:
@@ -115,24 +114,26 @@ def _faint_at_an_edge(rng: np.random.Generator) -> tuple[Any, Any, np.ndarray]:
 
 def _beside_lines(rng: np.random.Generator) -> tuple[Any, Any, np.ndarray]:
     region = fs.Region((100, 100.03), (-5e-9, 0))
-    spins = region.spread(rng.random((1, 4)))[0, :2]
     with tempfile.TemporaryDirectory() as folder:
         paths = []
         for name in ("H1", "L1"):
             lines = [
-                (freq, rng.uniform(2e-24, 5e-24), 0.0, np.inf)
-                for freq in rng.uniform(100, 100.03, 20)
-                if abs(freq - spins[0]) > 0.002
+                (freq, rng.uniform(2e-24, 5e-24), 0.0, np.inf) for freq in rng.uniform(100.005, 100.025, 2)
             ]
             options: dict[str, Any] = {
                 "sqrt_sn": 1e-23,
                 "seed": int(rng.integers(1, 2**30)),
-                "tones": lines[:2],
+                "tones": lines,
             }
             paths.append(
                 write_sfts(Path(folder), name, locked(START, 2, 0.95, rng), (99.8, 100.25), **options)
             )
         noise = fs.read(paths, CAS_A, region=region)
+    while True:  # a signal right under a line could not be told from it
+        spins = region.spread(rng.random((1, 4)))[0, :2]
+        around = np.clip(spins[0] + np.linspace(-3e-4, 3e-4, 301), *region.freq)
+        if np.max(fs.two_f(noise, around, spins[1])) < 30:
+            break
     angles = {"cosi": rng.uniform(0.5, 1), "psi": rng.uniform(0, np.pi), "phi0": rng.uniform(0, 2 * np.pi)}
     loud = fs.two_f(fs.inject(noise, *spins, h0=1e-20, **angles), *spins)
     data = fs.inject(noise, *spins, h0=1e-20 * 16 / np.sqrt(loud), **angles)
