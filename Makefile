@@ -14,12 +14,14 @@ test: $(READY)
 test-data: $(READY)
 	"$(BIN)/python" tools/fetch_data.py test-data
 
-# The notebooks' stored outputs belong to the pinned versions, so this leaves them out.
+# The notebooks' stored outputs belong to the pinned versions, so this leaves them out. Old libraries
+# make deprecated calls to newer ones.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) tools/lowest.py > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install --quiet -c .venv-lowest/lowest.txt -e ".[detector,cluster,dev]"
-	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist loadfile -k "not notebooks and not browser" $(or $(ARGS),tests)
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist loadfile -W ignore::DeprecationWarning \
+		-k "not notebooks and not browser" $(or $(ARGS),tests)
 
 student: $(READY)
 	"$(BIN)/python" tools/student.py "$(or $(OUT),student)"

@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11
   - numpy>=2.2
   - scipy>=1.15.3
-  - numba>=0.61
+  - numba>=0.61.2
   - llvmlite>=0.44
   - pyfftw>=0.15
   - finufft>=2.3

@@ -165,6 +165,15 @@ def test_the_follow_up_recovers_signals_that_are_just_significant(noise):
     assert not fs.follow_up(noise, fs.search(noise, REGION, segments=12)).grows
 
 
+def test_the_follow_up_finds_a_signal_from_a_side_peak_of_the_sum(noise):
+    (spins,) = REGION.spread(np.full((1, 4), 0.5))
+    data = add(noise, spins, MIDDLE, 14, np.random.default_rng(5), 12)
+    result = fs.search(data, REGION, segments=12, top=1)
+    result.starts[0, 1] += 4e-11  # the outer segments are then two bins off
+    assert fs.two_f(data, *result.starts[0, :3], MIDDLE, segments=12) < 0.7 * result.candidates["two_f"][0]
+    assert fs.follow_up(data, result).two_f > fs.two_f(data, *spins[:3], MIDDLE) - 0.1
+
+
 def test_limits_hold_for_the_sum(noise):
     result = fs.search(noise, REGION, segments=12)
     limits = fs.upper_limit(noise, result, 0.9, width=0.001, injections=150, progress=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -114,23 +114,25 @@ def best_layout(region: Region, whitener: np.ndarray, bank: Bank, to_spin: np.nd
     """The layout with the fewest templates. `to_spin` takes the bank's omegas to spin vectors."""
     size, mismatch = len(bank.basis), 1 - bank.c_min
     wide = [k for k in range(4) if np.diff(region.box()[:, k])[0] > 0]
+    span = cache(partial(_span, region, whitener))
+    whole = span(tuple(range(size)))
     if not bank.scalable:
-        axes = tuple(range(size))
-        to_frame = _frame(whitener, axes)[0] @ to_spin
+        to_frame = whole.to_frame @ to_spin
         basis, cell = np.tril(bank.basis @ to_frame.T), bank.cell @ to_frame.T
-        options = list(_placements(region, whitener, axes, basis, cell, lattice.edge_directions(cell)))
+        options = list(_placements(region, whitener, whole, basis, cell, lattice.edge_directions(cell)))
         return min(options, key=lambda layout: layout.size[0])
 
     # A bank pays for a spindown that it lacks if that is cheap. Otherwise the search warns.
-    lacking = _across(region, whitener, tuple(range(size)))[1]
-    budget = mismatch + (lacking if lacking > 0.01 * mismatch else 0)
+    budget = mismatch + (whole.loss if whole.loss > 0.01 * mismatch else 0)
     options, usable = [], [k for k in wide if k < size]
     for n in range(len(usable), -1, -1):
         for axes in combinations(usable, n):
-            left = min(budget - _across(region, whitener, axes)[1], mismatch)
+            left = min(budget - span(axes).loss, mismatch)
             if left > 0:
                 basis, cell, edges = _unit_lattice(n)
-                options += _placements(region, whitener, axes, basis * left**0.5, cell * left**0.5, edges)
+                options += _placements(
+                    region, whitener, span(axes), basis * left**0.5, cell * left**0.5, edges
+                )
     return min(options, key=lambda layout: layout.size[0])
 
 
@@ -142,37 +144,32 @@ def _unit_lattice(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return lattice.a_n_star(n), cell, lattice.edge_directions(cell)
 
 
-def _frame(whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Matrices to and from Euclidean coordinates on the span of `axes`. The first projects onto it."""
+class _Span(NamedTuple):
+    axes: tuple[int, ...]
+    to_frame: np.ndarray  # projects onto the span of the axes, in Euclidean coordinates
+    from_frame: np.ndarray
+    across: np.ndarray  # the offsets that templates on these axes cannot make up for
+    loss: float  # the largest mismatch that those cause
+
+
+def _span(region: Region, whitener: np.ndarray, axes: tuple[int, ...]) -> _Span:
     q, r = np.linalg.qr(whitener[:, list(axes)])
     to_frame = (q * np.sign(np.diag(r))).T @ whitener
     from_frame = np.zeros((4, len(axes)))
     from_frame[list(axes)] = np.triu(np.linalg.inv(np.triu(to_frame[:, list(axes)])))
-    return to_frame, from_frame
-
-
-def _across(region: Region, whitener: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, float]:
-    """The offsets that templates on `axes` cannot make up for, and the largest mismatch they cause."""
-    to_frame, from_frame = _frame(whitener, axes)
     half = np.diff(region.box(), axis=0)[0] / 2
     corners = np.array(list(product(*[(0.0,) if k in axes else (-half[k], half[k]) for k in range(4)])))
     across = corners - corners @ to_frame.T @ from_frame.T
-    return across, float(np.sum((across @ whitener.T) ** 2, axis=1).max())
+    return _Span(axes, to_frame, from_frame, across, float(np.sum((across @ whitener.T) ** 2, axis=1).max()))
 
 
 def _placements(
-    region: Region,
-    whitener: np.ndarray,
-    axes: tuple[int, ...],
-    basis: np.ndarray,
-    cell: np.ndarray,
-    edges: np.ndarray,
+    region: Region, whitener: np.ndarray, span: _Span, basis: np.ndarray, cell: np.ndarray, edges: np.ndarray
 ) -> Iterator[Layout]:
     """The lattice with a node, or a point between nodes, on the middle of the region."""
-    to_frame, from_frame = _frame(whitener, axes)
+    axes, to_frame, from_frame, across, _ = span
     half_sides = (to_frame * np.diff(region.box(), axis=0) / 2).T
-    walls = mesh.walls(basis, cell, edges, half_sides)
-    spins, across = basis @ from_frame.T, _across(region, whitener, axes)[0]
+    walls, spins = mesh.walls(basis, cell, edges, half_sides), basis @ from_frame.T
     choices = [(0.0, 0.5)] * len(axes)
     if 0 not in axes:  # rows of one template each
         spins = np.vstack([[1 / whitener[0, 0], 0, 0, 0], spins])

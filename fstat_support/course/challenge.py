@@ -109,7 +109,7 @@ def _is_quiet(data: Any, region: Any, is_near: Callable[[float, float], bool] = 
 
 def _faint_at_an_edge(rng: np.random.Generator) -> tuple[Any, Any, np.ndarray]:
     level = threshold(0.01, 2, 2e7)
-    return _plain(rng, rng.permutation([rng.random(), rng.integers(2)]), (level + 3, level + 6))
+    return _plain(rng, rng.permutation([rng.random(), float(rng.integers(2))]), (level + 3, level + 6))
 
 
 def _beside_lines(rng: np.random.Generator) -> tuple[Any, Any, np.ndarray]:

@@ -33,7 +33,7 @@ def panels(count: int = 1, width: float = 7.0) -> tuple[Figure, Any]:
     figure = (
         new_figure(width, HEIGHT, layout="none")
         if screen is None
-        else Figure((width, HEIGHT), DPI, layout="none")
+        else Figure((width, HEIGHT), DPI, layout="none")  # type: ignore[arg-type]
     )
     margins = {"left": 0.75 / width, "right": 1 - 0.2 / width, "bottom": 0.14, "top": 0.86, "wspace": 0.27}
     axes = figure.subplots(1, count, gridspec_kw=margins)
@@ -70,7 +70,8 @@ class _Screen:
         if figure is not self.figure:  # drawn without `panels`
             figure.savefig(image, format="png", dpi=DPI, pil_kwargs=quick)
             return image.getvalue()
-        canvas, every = self.figure.canvas, self.figure.axes
+        canvas: Any = figure.canvas
+        every = figure.axes
         changing = [
             artist
             for axes in every

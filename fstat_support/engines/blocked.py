@@ -78,7 +78,7 @@ class Spectrum:
             most = min(-(-CACHED_POINTS // windows[0].size), count)
             self.forward = Transforms(most, windows.shape[1:], dtype, "FORWARD")
             back = Transforms(most, windows.shape[1:], dtype, "BACKWARD")
-            self.blocks = np.empty(windows.shape, dtype)
+            self.blocks: np.ndarray = np.empty(windows.shape, dtype)
             for i in range(0, count, most):
                 self.blocks[i : i + most] = back(windows[i : i + most])
             if terms.loudest < SINGLE_LIMIT or self._gathered() < SINGLE_LIMIT * tolerance / TOLERANCE:

@@ -177,7 +177,8 @@ def _through_stages(
     found.append((len(samples.slices), samples.dof, height(samples, spin)))
     while len(samples.slices) > 1:
         longer = samples.joined(2)
-        spin, samples = stages.refine(samples, longer, spin, found[-1][2], region, ref_time), longer
+        spin = stages.refine(samples, longer, spin, found[-1][2], region, ref_time, first=len(found) == 1)
+        samples = longer
         found.append((len(samples.slices), samples.dof, height(samples, spin)))
     return spin, found
 

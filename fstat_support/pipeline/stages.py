@@ -11,6 +11,8 @@ from .sources import evenly
 
 MOST_POINTS, CLIMBS = 4096, 4
 REACH = 4.0  # standard deviations of one stage's estimate, over which the next one looks
+# A barely significant sum is flat far beyond its quadratic errors, and noise puts its top anywhere there.
+FIRST_REACH = 30.0
 
 
 def free_axes(region: Region, duration: float) -> list[int]:
@@ -20,7 +22,13 @@ def free_axes(region: Region, duration: float) -> list[int]:
 
 
 def refine(
-    before: Samples, after: Samples, spin: np.ndarray, two_f: float, region: Region, ref_time: float
+    before: Samples,
+    after: Samples,
+    spin: np.ndarray,
+    two_f: float,
+    region: Region,
+    ref_time: float,
+    first: bool,
 ) -> np.ndarray:
     """The best maximum of the longer segments within the errors that the shorter ones leave."""
     axes, widths = free_axes(region, after.span[1]), np.diff(region.box(), axis=0)[0]
@@ -28,9 +36,8 @@ def refine(
     # The mismatch of one standard deviation. Noise in many segments widens it.
     excess = max(two_f - before.dof, np.sqrt(2 * before.dof))
     scatter = (1 + before.dof / excess) / excess
-    known = np.vstack(
-        [before.whitener(ref_time) / (REACH * np.sqrt(scatter)), np.eye(4)[axes[1:]] / widths[axes[1:], None]]
-    )
+    reach = (FIRST_REACH if first else REACH) * np.sqrt(scatter)
+    known = np.vstack([before.whitener(ref_time) / reach, np.eye(4)[axes[1:]] / widths[axes[1:], None]])
     _, inverse, turned = np.linalg.svd(known @ steps.T, full_matrices=False)
     count = int(np.clip(np.prod(1 + 4 / inverse), 16, MOST_POINTS))
     points = (2 * evenly(count, len(axes)) - 1) / inverse @ turned
