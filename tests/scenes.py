@@ -1,6 +1,9 @@
 """Gappy H1 and L1 data with lines and bursts, and signals to put into it."""
 
+from importlib.metadata import version
+
 import numpy as np
+import pytest
 
 import fstat_support as fs
 from fstat_support.course.fake_sfts import locked, write_sfts
@@ -60,3 +63,8 @@ def rows_of(found, data, spins):
 
 def significant(found):
     return np.flatnonzero(found.candidates["false_alarm"] < 0.01)
+
+
+def needs_lalsuite_8():
+    if int(version("lalsuite").split(".")[0]) < 8:
+        pytest.skip("the reference tool takes other arguments in older releases of LALSuite")

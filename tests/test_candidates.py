@@ -6,7 +6,7 @@ import shutil
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scenes import AGE, ALWAYS, DAY, LEVELS, START, add, rows_of, significant, silent, write
+from scenes import AGE, ALWAYS, DAY, LEVELS, START, add, needs_lalsuite_8, rows_of, significant, silent, write
 from scipy.signal import resample
 
 import fstat_support as fs
@@ -183,6 +183,7 @@ Frequency or spacing [Hz],Type,Offset [Hz],First harmonic,Last harmonic,Left wid
 
 @pytest.mark.parametrize("run, gps", [("O3", 1.25e9), ("O4", 1.4e9)])
 def test_a_known_lines_file_reads_as_in_lalsuite(tmp_path, run, gps):
+    needs_lalsuite_8()
     with lalsuite("tests"):
         from lalpulsar.lineFileParser import LineFileParser
     (path := tmp_path / "lines.csv").write_text(LINES)

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from astropy.io import fits
-from scenes import ALWAYS, DAY, LEVELS, START, add, significant, silent, write
+from scenes import ALWAYS, DAY, LEVELS, START, add, needs_lalsuite_8, significant, silent, write
 from scipy import stats
 
 import fstat_support as fs
@@ -177,12 +177,15 @@ def test_the_follow_up_finds_a_signal_from_a_side_peak_of_the_sum(noise):
 def test_limits_hold_for_the_sum(noise):
     result = fs.search(noise, REGION, segments=12)
     limits = fs.upper_limit(noise, result, 0.9, width=0.001, injections=150, progress=False)
-    assert limits.table["two_f"].max() == pytest.approx(result.candidates["two_f"][0], rel=1e-6)
+    # A row stands at its peak's best sum of coarse templates. A neighbour's exact sum can be higher.
+    exact = fs.two_f(noise, *result.loudest["spins"][:300, :3].T, MIDDLE, segments=12).max()
+    assert limits.table["two_f"].max() == pytest.approx(max(exact, result.candidates["two_f"][0]), rel=1e-6)
     assert np.all(abs(limits.table["recovered"] - 0.9) < 3 * limits.table["recovered_error"])
     assert fs.plan(REGION, noise, segments=12).n_templates == result.n_templates
 
 
 def test_weave_recomputes_the_same_sum(tmp_path):
+    needs_lalsuite_8()
     signal = {
         "sky": CAS_A,
         "ref_time": START,
