@@ -21,6 +21,7 @@ WIDE_CELLS = 2**15  # a tone is sought first on the template's own track, and th
 class Disturbance(NamedTuple):
     detector: int
     rest: Samples  # without it
+    binned: np.ndarray  # the sums of `rest` at the template
 
 
 def behind(
@@ -35,9 +36,9 @@ def behind(
         if not (tone := _one_tone(samples, spin, ref_time, binned, height)):
             break
         found.append(tone)
-        samples, binned = tone.rest, sums.in_bins(tone.rest, spin[None], ref_time)[0]
+        samples, binned = tone.rest, tone.binned
         if sums.joint(samples, binned) - samples.dof < present / 2:
-            return Disturbance(found[0].detector, samples)
+            return Disturbance(found[0].detector, samples, binned)
     return None
 
 
@@ -89,8 +90,9 @@ def _one_tone(
         wave *= 1.0 if samples.shape is None else samples.shape[own]
         values[own] -= wave if np.iscomplexobj(values) else 2 * wave.real
         rest = samples.with_values(values)
-        if sums.joint(rest, sums.in_bins(rest, spin[None], ref_time))[0] - samples.dof < 0.85 * present:
-            return Disturbance(int(part["detector"]), rest)
+        left = sums.in_bins(rest, spin[None], ref_time)[0]
+        if sums.joint(rest, left) - samples.dof < 0.85 * present:
+            return Disturbance(int(part["detector"]), rest, left)
     return None
 
 

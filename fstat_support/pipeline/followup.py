@@ -169,7 +169,8 @@ def _through_stages(
         return float(sums.joint(samples, sums.in_bins(samples, spin[None], ref_time))[0])
 
     binned = sums.in_bins(samples, spin[None], ref_time)[0]
-    if clean and (line := disturbances.behind(samples, spin, ref_time, binned, height(samples, spin))):
+    total = float(sums.joint(samples, binned))
+    if clean and (line := disturbances.behind(samples, spin, ref_time, binned, total)):
         samples = line.rest  # a line that a signal crosses would swell the early stages
     spin = fitting.climb(
         samples, spin, ref_time, [0, *_layered(samples, region, ref_time, result.bank.c_min)]
@@ -214,7 +215,7 @@ def _suspect(
 ) -> int:
     total = sums.joint(samples, binned)
     found = disturbances.behind(samples, spin, ref_time, binned, float(total))
-    if found and sums.joint(samples, sums.in_bins(found.rest, spin[None], ref_time))[0] < total / 3:
+    if found and sums.joint(samples, found.binned) < total / 3:
         return found.detector
     return int(statistic.suspects(total, alone))
 
