@@ -180,14 +180,11 @@ def upper_limit(
             row["h0"] = np.inf if np.isnan(row["two_f"]) else population.h0(row["two_f"], confidence)
             row["depth"] = noise_level(data, freq) / row["h0"] if 0 < row["h0"] < np.inf else 0.0
             if injections:
-                found = [
-                    (
-                        _recovered(data, samples, banks, settings["exclude"], freq, row["h0"], rng)
-                        > row["two_f"],
-                        advance(),
-                    )[0]
-                    for _ in range(injections if np.isfinite(row["h0"]) else 0)
-                ]
+                found = []
+                for _ in range(injections if np.isfinite(row["h0"]) else 0):
+                    near = _recovered(data, samples, banks, settings["exclude"], freq, row["h0"], rng)
+                    found.append(near > row["two_f"])
+                    advance()
                 row["recovered"] = np.mean(found) if found else np.nan
                 row["recovered_error"] = np.sqrt(confidence * (1 - confidence) / injections)
     if distance:  # the lowest frequency gives the weakest limit, which holds for the whole band

@@ -83,10 +83,8 @@ def overlaps(
 
 def least_kept(samples: Samples, offsets: np.ndarray, ref_time: float) -> float:
     """The least share of its SNR^2 that any polarisation keeps at these offsets, which come in opposite pairs."""
-    size, offsets = (
-        len(samples.patterns),
-        offsets[offsets @ np.sqrt([2, 3, 5, 7]) >= 0],
-    )  # the sign is immaterial
+    size = len(samples.patterns)
+    offsets = offsets[offsets @ np.sqrt([2, 3, 5, 7]) >= 0]  # the sign is immaterial
     whole = np.linalg.qr(samples.response.reshape(-1, size), "r")
     kept = overlaps(samples, offsets, ref_time).reshape(len(offsets), -1, size) @ np.linalg.inv(whole)
     return float(np.linalg.svd(kept, compute_uv=False).min() ** 2)
