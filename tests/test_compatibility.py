@@ -1,4 +1,4 @@
-"""What 0.1.0 promised. The fixtures were written by commit 419e7bc, and are never written again."""
+"""What was released. The fixtures were written by commits 419e7bc (0.1.0) and 9729d25 (0.2.0), and never again."""
 
 import inspect
 import json
@@ -14,13 +14,17 @@ from fstat_support import cli
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
 
 FIXTURES = Path(__file__).with_name("fixtures")
-INTERFACE = json.loads((FIXTURES / "interface-0.1.0.json").read_text())
+INTERFACES = {path.stem: json.loads(path.read_text()) for path in sorted(FIXTURES.glob("interface-*.json"))}
 START = 1126051217
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_every_name_takes_the_calls_that_it_took(name):
-    found, promised = pkgutil.resolve_name(name), INTERFACE["names"][name]
+def released(kind):
+    return [(release, name) for release, interface in INTERFACES.items() for name in interface[kind]]
+
+
+@pytest.mark.parametrize("release, name", released("names"))
+def test_every_name_takes_the_calls_that_it_took(release, name):
+    found, promised = pkgutil.resolve_name(name), INTERFACES[release]["names"][name]
     if promised is None:
         assert found is not None
         return
@@ -33,23 +37,26 @@ def test_every_name_takes_the_calls_that_it_took(name):
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_means_what_it_meant(command):
+@pytest.mark.parametrize("release, command", released("flags"))
+def test_every_flag_means_what_it_meant(release, command):
+    promised = INTERFACES[release]["flags"][command]
     actions = cli.parser()._subparsers._group_actions[0].choices[command]._actions
     now = {flag: action for action in actions for flag in action.option_strings}
-    for flag, (count, default) in INTERFACE["flags"][command].items():
+    for flag, (count, default) in promised.items():
         assert (now[flag].nargs, repr(now[flag].default)) == (count, default), flag
-    assert not any(action.required for flag, action in now.items() if flag not in INTERFACE["flags"][command])
+    assert not any(action.required for flag, action in now.items() if flag not in promised)
 
 
-@pytest.mark.parametrize("name", ["result-v1.npz", "result-v1-network.npz"])
-def test_a_version_1_result_opens_whole_and_can_be_saved_again(name, tmp_path):
+@pytest.mark.parametrize("name", ["result-v1.npz", "result-v1-network.npz", "result-v2.npz"])
+def test_a_released_result_opens_whole_and_can_be_saved_again(name, tmp_path):
     fs.load(FIXTURES / name).save(tmp_path / "again")
     with np.load(FIXTURES / name) as saved:
         meta = json.loads(str(saved["meta"]))
         for result in (fs.load(FIXTURES / name), fs.load(tmp_path / "again")):
-            for entry in set(saved) - {"meta"}:
+            for entry in set(saved) - {"meta", "by_detector"}:
                 np.testing.assert_array_equal(getattr(result, entry), saved[entry])
+            if "by_detector" in saved:
+                np.testing.assert_array_equal(list(result.by_detector.values()), saved["by_detector"])
             for key in ("version", "ref_time", "n_templates", "dof", "inputs", "settings"):
                 assert getattr(result, key) == meta[key]
             assert result.bank.basis.tolist() == meta["bank"]["basis"]
@@ -85,3 +92,30 @@ def test_a_half_finished_checkpoint_resumes(tmp_path, units_run):
     np.testing.assert_allclose(resumed.histogram, fresh.histogram, rtol=1e-5, atol=30)
     np.testing.assert_allclose(resumed.candidates.tolist(), fresh.candidates.tolist(), rtol=1e-3)
     np.testing.assert_allclose(resumed.map, fresh.map, rtol=1e-4)
+
+
+def gappy(n):
+    x = np.random.default_rng(1).normal(size=n)
+    x[n // 4 : n // 3] = np.nan
+    return x
+
+
+def test_a_half_finished_row_resumes_on_its_own_templates(tmp_path, units_run):
+    data, region = fs.Data.from_array(gappy(2**18), 0.5, sqrt_sn=1.0), fs.Region((0.1, 0.94))
+    path = shutil.copy(FIXTURES / "checkpoint-v2", tmp_path)
+    for _ in range(2):  # the second time, from the file as this release writes it
+        resumed = fs.search(data, region, c_min=0.99, top=10, checkpoint=path)
+        assert units_run == [1] and resumed.n_templates == 1017602
+        assert resumed.candidates["two_f"][:2] == pytest.approx([25.168665, 24.051809], rel=1e-5)
+
+
+def test_a_half_finished_survey_opens_and_goes_on(tmp_path):
+    folder = shutil.copytree(FIXTURES / "survey-v1", tmp_path / "survey")
+    before = fs.load(folder)
+    assert before.n_templates == 758 and before.limits.table["h0"] == pytest.approx([0.12410549])
+    np.save(path := tmp_path / "x.npy", gappy(2**12))
+    after = fs.survey(path, None, fs.Region((0.1, 0.5)), folder, width=0.2, dt=0.5, top=5)
+    assert len(after.limits.table) == 2 and after.limits.table[0] == before.limits.table[0]
+    band = fs.load(folder / "band-00000.npz")
+    again = fs.upper_limit(fs.read(path, dt=0.5, region=band.region), band)
+    assert again.table["h0"] == pytest.approx(before.limits.table["h0"], rel=1e-6)
