@@ -61,6 +61,18 @@ def test_nearly_silent_samples_get_no_great_weight(kind, reader):
     assert fs.two_f(data, 50) > 0.88 * fs.two_f(reader(clean), 50)
 
 
+def test_a_row_keeps_its_template_on_the_middle_whatever_the_weights(tmp_path):
+    moved = []
+    for end in range(30000, 30080, 10):
+        data = fs.Data.from_array(np.r_[X[:20000], np.full(end - 20000, np.nan), X[end:]], 1 / RATE)
+        found = fs.search(data, BAND, checkpoint=tmp_path / str(end))
+        assert found.candidates["freq"][0] == 50 and found.n_templates == fs.plan(BAND, data).n_templates
+        assert found.candidates["two_f"][0] == pytest.approx(fs.two_f(data, 50), rel=1e-4)
+        assert fs.search(data, BAND, checkpoint=tmp_path / str(end)).settings == found.settings
+        moved.append("centred" in found.settings)
+    assert any(moved) and not all(moved)
+
+
 def test_a_narrow_band_series_with_dead_stretches_and_tiny_sigmas():
     z = np.random.default_rng(1).standard_normal(2 * N).view(complex) + 0.08
     z[(np.arange(N) // 3000) % 3 == 0] = 0

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..banks.tiling import Tiling
 from ..files import PathLike, replacing
 from ..inputs.samples import Samples
 from ..inputs.stream import digest
@@ -34,11 +35,7 @@ class Progress:
         self.below = 0  # every unit below this one is done,
         self.above: set[int] = set()  # and so are these
         if self.path is not None:
-            described = settings | {
-                "region": asdict(job.banks.tiling.region),
-                "bank": _rounded(job.banks.tiling.bank.describe()),
-            }
-            self.keys = f" {fingerprint} {digest(json.dumps(described, sort_keys=True)).hex()}\n".encode()
+            self.keys = _keys(fingerprint, job.banks.tiling, settings)
             if not (self.path.exists() and self._resume(self.path, settings, samples)):
                 self._write(self.path)
             for partial in self.path.parent.glob(f".{glob.escape(self.path.name)}.????????.partial"):
@@ -127,6 +124,22 @@ class Progress:
             return "is a checkpoint from a newer version of fstat_support"
         other = found[1:2] != self.keys.split()[:1]
         return f"is the checkpoint of a search {'of other data' if other else 'with other settings'}"
+
+
+def is_checkpoint_of(
+    path: PathLike | None, fingerprint: str, tiling: Tiling, settings: dict[str, Any]
+) -> bool:
+    """Whether that file exists, and was begun on this data with these settings."""
+    if path is None or not (path := Path(path).expanduser()).exists():
+        return False
+    with open(path, "rb") as file:
+        return file.readline(1024).endswith(_keys(fingerprint, tiling, settings))
+
+
+def _keys(fingerprint: str, tiling: Tiling, settings: dict[str, Any]) -> bytes:
+    """The end of a checkpoint's first line."""
+    described = settings | {"region": asdict(tiling.region), "bank": _rounded(tiling.bank.describe())}
+    return f" {fingerprint} {digest(json.dumps(described, sort_keys=True)).hex()}\n".encode()
 
 
 def _rounded(bank: dict[str, Any]) -> list[Any]:

@@ -35,6 +35,7 @@ class Banks(NamedTuple):
     coarse: list[CoarseBank] = []
     coarse_mismatch: float = 0.0  # the mean over signals
     coarse_templates: float = 0.0
+    centred: bool = False  # whether a single row was moved onto the region's middle, for one more template
 
 
 def two_banks(

@@ -18,7 +18,7 @@ from ..inputs.samples import Samples
 from ..phase import NAMES
 from . import candidates, statistic, templates, workers
 from .candidates import Listing
-from .checkpoint import Progress
+from .checkpoint import Progress, is_checkpoint_of
 from .coarse import Banks
 from .job import ENGINES, Job, Windows, choose_split
 from .progress import bar, compile_notice
@@ -99,6 +99,10 @@ def search(
     samples, ref_time = cutting.cut(data, settings.get("segments")), data.reference(region.ref_time)
     data.coverage.check_region(region, ref_time)
     banks = templates.banks_for(samples, region, ref_time, bank, c_min)
+    fingerprint = data.provenance["fingerprint"]
+    if banks.centred and is_checkpoint_of(checkpoint, fingerprint, banks.tiling, settings):
+        banks = templates.banks_for(samples, region, ref_time, bank, c_min, centre=False)  # as it was begun
+    settings |= {"centred": True} if banks.centred else {}
     tiling = banks.tiling
     tiling.check_size(MAX_TEMPLATES)
     tiling.warn_of_missing_spindown()
@@ -108,7 +112,7 @@ def search(
     wanted, keeping = candidates.aims(banks, samples, settings, MAX_TOP)
     job = make_job(data, samples, banks, keeping, settings)
     with compile_notice(progress):
-        state = Progress(job, checkpoint, data.provenance["fingerprint"], settings, samples)
+        state = Progress(job, checkpoint, fingerprint, settings, samples)
         count, rows, _ = tiling.layout.size
         work = (
             rows * len(samples) * 20

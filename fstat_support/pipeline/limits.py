@@ -153,9 +153,8 @@ def upper_limit(
     samples = cutting.cut(data, settings.get("segments"))
     bank = None if settings["own_metric"] else result.bank
     c_min = settings.get("c_min", result.bank.c_min)
-    banks = templates.banks_for(
-        samples, result.region, result.ref_time, bank, c_min, averaged=result.version == "0.1.0"
-    )
+    averaged, centre = result.version == "0.1.0", "centred" in settings
+    banks = templates.banks_for(samples, result.region, result.ref_time, bank, c_min, averaged, centre)
 
     names = [
         "low",

@@ -1,5 +1,7 @@
 """Laying banks on the data's own metric, so that `c_min` holds with gaps and for every polarisation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import checks
@@ -12,9 +14,19 @@ from .coarse import Banks, two_banks
 
 
 def banks_for(
-    samples: Samples, region: Region, ref_time: float, bank: Bank | None, c_min: float, averaged: bool = False
+    samples: Samples,
+    region: Region,
+    ref_time: float,
+    bank: Bank | None,
+    c_min: float,
+    averaged: bool = False,
+    centre: bool = True,
 ) -> Banks:
-    """The templates of a search. `averaged` keeps the promise only on average over polarisations, as 0.1.0 did."""
+    """The templates of a search. The last two arguments lay again those of files from earlier releases.
+
+    `averaged` keeps the promise only on average over polarisations. Without `centre`, a single row lies
+    wherever it has the fewest templates.
+    """
     c_min = checks.fraction("c_min", c_min)
     if len(samples.slices) > 1:
         if bank is not None:
@@ -29,7 +41,11 @@ def banks_for(
     # Unbroken data has the paper's matrix but for terms in 1 / N, and so gets the templates of `tile`.
     unbroken = is_unbroken(samples)
     if bank is None and not (unbroken and len(samples) * (1 - c_min) >= 100):
-        return Banks(_on_own_metric(samples, region, ref_time, c_min, averaged))
+        tiling = _on_own_metric(samples, region, ref_time, c_min, averaged)
+        # To save one template, the slightest change of the weights would move a row by half a step.
+        if centred := bool(centre and tiling.layout.axes == (0,) and tiling.layout.offset[0]):
+            tiling.layout = replace(tiling.layout, offset=np.zeros(1))
+        return Banks(tiling, centred=centred)
     return Banks(Tiling(region, *samples.span, bank, c_min, None, ref_time))
 
 
