@@ -15,7 +15,8 @@ FACTORIALS = np.array([1.0, 2.0, 6.0, 24.0])
 
 def shift_matrix(seconds: float) -> np.ndarray:
     """The matrix that takes a spin vector to the same signal's spin vector `seconds` later."""
-    return sum(np.eye(4, k=k) * (seconds**k / factorial(k)) for k in range(4)) + np.zeros((4, 4))
+    a, b, c = seconds, seconds**2 / 2, seconds**3 / 6
+    return np.array([[1, a, b, c], [0, 1, a, b], [0, 0, 1, a], [0, 0, 0, 1]], float)
 
 
 def omega_scale(duration: float) -> np.ndarray:

@@ -91,14 +91,6 @@ class Layout:
         """A bound on any signal's quadratic mismatch, in the metric whitener.T @ whitener."""
         return float(np.sum((self.furthest @ whitener.T) ** 2, axis=1).max())
 
-    @property
-    def layered(self) -> list[int]:
-        """The spindowns that have more than one layer of templates."""
-        outer = mesh.sample_rows(self.walls, self.offset)[0]
-        return [
-            axis for axis, index in zip([k for k in self.axes if k], outer.T, strict=True) if np.ptp(index)
-        ]
-
     def nearest(self, spins: np.ndarray, whitener: np.ndarray) -> np.ndarray:
         """The node with the least quadratic mismatch to each spin vector."""
         origin = self.region.box().mean(axis=0) + self.offset @ self.basis
@@ -112,8 +104,7 @@ class Layout:
 
 def best_layout(region: Region, whitener: np.ndarray, bank: Bank, to_spin: np.ndarray) -> Layout:
     """The layout with the fewest templates. `to_spin` takes the bank's omegas to spin vectors."""
-    size, mismatch = len(bank.basis), 1 - bank.c_min
-    wide = [k for k in range(4) if np.diff(region.box()[:, k])[0] > 0]
+    size, mismatch, half = len(bank.basis), 1 - bank.c_min, np.diff(region.box(), axis=0)[0] / 2
     span = cache(partial(_span, region, whitener))
     whole = span(tuple(range(size)))
     if not bank.scalable:
@@ -124,15 +115,14 @@ def best_layout(region: Region, whitener: np.ndarray, bank: Bank, to_spin: np.nd
 
     # A bank pays for a spindown that it lacks if that is cheap. Otherwise the search warns.
     budget = mismatch + (whole.loss if whole.loss > 0.01 * mismatch else 0)
-    options, usable = [], [k for k in wide if k < size]
-    for n in range(len(usable), -1, -1):
-        for axes in combinations(usable, n):
-            left = min(budget - span(axes).loss, mismatch)
-            if left > 0:
-                basis, cell, edges = _unit_lattice(n)
-                options += _placements(
-                    region, whitener, span(axes), basis * left**0.5, cell * left**0.5, edges
-                )
+    # A range needs layers if no other spins at all can make up for its edges.
+    needs = half**2 > 2 * budget * np.sum(np.linalg.inv(whitener) ** 2, axis=1)
+    options = []
+    for n in range(size, -1, -1):
+        for axes in combinations([k for k in range(size) if half[k] > 0], n):
+            if needs[list(axes)].sum() == needs[:size].sum() and (left := budget - span(axes).loss) > 0:
+                (basis, cell, edges), scale = _unit_lattice(n), min(left, mismatch) ** 0.5
+                options += _placements(region, whitener, span(axes), basis * scale, cell * scale, edges)
     return min(options, key=lambda layout: layout.size[0])
 
 

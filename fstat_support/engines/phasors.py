@@ -14,11 +14,11 @@ RUN = 256  # terms that are added in single precision before they join a sum in 
 
 
 def _series(real: Any, degree: int) -> Any:
-    """The polynomials in x^2, highest power first, that fit cos(pi x) and sin(pi x) / x for |x| <= 1/2."""
+    """The polynomials in x^2, highest power first, for sqrt(2) cos(pi x) and sqrt(2) sin(pi x) / x, |x| <= 1/2."""
     squares = (1 + np.polynomial.chebyshev.chebpts1(64)) / 8
     x = np.sqrt(squares)
     fits = (np.polynomial.Polynomial.fit(squares, y, degree) for y in (np.cos(np.pi * x), np.pi * np.sinc(x)))
-    return tuple(tuple(fit.convert().coef[::-1].astype(real)) for fit in fits)
+    return tuple(tuple((fit.convert() * 2**0.5).coef[::-1].astype(real)) for fit in fits)
 
 
 SERIES = {np.dtype(np.complex64): _series(np.float32, 4), np.dtype(np.complex128): _series(np.float64, 8)}
@@ -32,21 +32,23 @@ def _phasor(turns: Any, series: Any) -> Any:
     cos, sin = filled(cosines[0]), filled(sines[0])
     for n in range(1, len(sines)):
         cos, sin = cos * (x * x) + cosines[n], sin * (x * x) + sines[n]
-    half = pair(cos, sin * x)
-    return half * half
+    sin = sin * x
+    return pair(1 - sin * sin, sin * cos)  # of twice the angle
 
 
 @step
 def _turns(lanes: np.ndarray, u: float) -> Any:
-    a, b, c, d = load(lanes, 0), load(lanes, LANES), load(lanes, 2 * LANES), load(lanes, 3 * LANES)
-    return u * (a + u * (b + u * (c + u * d)))
+    b = load(lanes, LANES)
+    if len(lanes) > 2:
+        b = b + u * (load(lanes, 2 * LANES) + u * load(lanes, 3 * LANES))
+    return u * (load(lanes, 0) + u * b)
 
 
 def _in_lanes(omegas: np.ndarray) -> np.ndarray:
-    """Up to LANES omega vectors, in turns, one in each lane."""
+    """Up to LANES omega vectors, in turns, one in each lane. The last two omegas are left out if zero."""
     lanes = np.zeros((4, LANES))
     lanes[:, : len(omegas)] = omegas.T / (2 * np.pi)
-    return lanes
+    return lanes if lanes[2:].any() else lanes[:2]
 
 
 def dechirp(u: np.ndarray, omega: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ A vector is of floats, of integers, or complex, with its real and imaginary part
 CPU. Indices count through a whole C-ordered array, and no bounds are checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +37,7 @@ class _Model(models.PrimitiveModel):
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An empty array that begins on a cache line, so that no vector straddles two."""
-    raw = np.empty(int(np.prod(shape)) * np.dtype(dtype).itemsize + 64, np.uint8)
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(dtype).reshape(shape)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..banks import mesh
 from ..banks.region import Region
 from ..banks.tiling import Tiling
 from ..inputs import segments as cutting
@@ -188,7 +189,9 @@ def _layered(samples: Samples, region: Region, ref_time: float, c_min: float) ->
     """The spindowns with several layers of templates, but not those that a far reference time alone brings."""
     tiling = Tiling(region, *samples.span, None, c_min, samples.fisher, ref_time)
     widths = np.diff(region.box(), axis=0)[0] * np.diag(tiling.whitener)
-    return [k for k in tiling.layout.layered if widths[k] > np.sqrt(1 - c_min) / 2]
+    rows = mesh.sample_rows(tiling.layout.walls, tiling.layout.offset)[0]
+    spindowns = zip([k for k in tiling.layout.axes if k], rows.T, strict=True)
+    return [k for k, index in spindowns if np.ptp(index) and widths[k] > np.sqrt(1 - c_min) / 2]
 
 
 def _top(

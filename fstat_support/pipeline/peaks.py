@@ -40,7 +40,8 @@ def summits(loud: np.ndarray, whitener: np.ndarray, mismatch: float) -> np.ndarr
     """Whether each template has no earlier one within the width of a peak, or two cells of that mismatch."""
     from scipy.spatial import KDTree
 
-    tree, keep = KDTree((loud["spins"] - loud["spins"][:1]) @ whitener.T), np.ones(len(loud), bool)
+    points, keep = (loud["spins"] - loud["spins"][:1]) @ whitener.T, np.ones(len(loud), bool)
+    tree = KDTree(points, compact_nodes=False, balanced_tree=False)  # it serves one query
     keep[tree.query_pairs(np.sqrt(max(FIRST_NULL, 4.1 * mismatch)), output_type="ndarray")[:, 1]] = False
     return keep
 
@@ -64,6 +65,8 @@ class Pursuit:
         """Take out up to `most` sources, and search again each column that they fill above `level`."""
         for _ in range(MOST_ROUNDS):
             before, loud = self.removed, self.tally.loud
+            if not np.any(loud["two_f"] > self.notable):
+                return
             self._take_out(self.peaks(0)[0], most)
             if self.removed == before:
                 return
