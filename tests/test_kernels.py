@@ -152,3 +152,42 @@ def test_the_engine_takes_plain_arrays_and_any_rows(seed, series, rows, step, sp
     every = omegas[:, None] + np.outer(picked, [step, 0, 0, 0])
     expected = 2 * np.sum(abs(plain_phasors(u, every) @ terms.series.T) ** 2, axis=-1)
     np.testing.assert_allclose(found[:, picked], expected, rtol=1e-4, atol=1e-3)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1, 3, 40]))
+def test_heaps_keep_the_same_templates_among_ties_in_any_order(seed, keep):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(0, 40, (5, 12, LANES)).astype("f")
+    places = np.array([(12 * LANES, 0, 0, 1e-9, 0, 1e-9)] * 5, counting.PLACE)
+    outputs = np.zeros(50, np.int64), np.zeros((1, 1), "f"), np.full((1, keep), -1, counting.HIT)
+    for row, piece in rng.permutation(list(np.ndindex(5, 12))):
+        tile = np.array([row]), np.array([piece * LANES]), values[row, piece, None].copy()
+        counting.count(*tile, places, (0.0, 2.0), *outputs)
+    every = [(value, *place) for place, value in np.ndenumerate(values.reshape(5, -1))]
+    assert sorted(outputs[2][0].tolist()) == sorted(every)[-keep:]
+
+
+@pytest.mark.parametrize("step, spread", [(2.0, 300.0), (7.0, 300.0), (3.0, 3e5)])
+def test_calls_with_the_same_claims_divide_the_tiles_among_them(step, spread):
+    rng = np.random.default_rng(0)
+    terms = Terms(np.sort(rng.uniform(-0.5, 0.5, 3000)), noise(1, 2, 3000) / 3000**0.5)
+    omegas, counts = rng.uniform(-1, 1, (40, 4)) * [spread, 400, 20, 0], rng.integers(1, 150000, 40)
+    spectrum, claims = blocked.Spectrum(terms, omegas, counts, step), {}
+    alone = blocked.tabulate(spectrum.tiles(omegas, counts, {}), counts)
+    calls, turns = {n: spectrum.tiles(omegas, counts, claims) for n in range(3)}, []
+
+    def in_turns():
+        while calls:
+            if (tile := next(calls[n := rng.choice(list(calls))], None)) is None:
+                del calls[n]
+            else:
+                turns.append(n)
+                yield tile
+
+    np.testing.assert_array_equal(blocked.tabulate(in_turns(), counts, np.full_like(alone, np.nan)), alone)
+    assert len(set(turns)) > 1 and len(turns) == sum(1 for _ in spectrum.tiles(omegas, counts, {}))
+    row = rng.integers(40, size=500)
+    index = rng.integers(counts[row])
+    phasors = plain_phasors(terms.u, omegas[row] + index[:, None] * [step, 0, 0, 0])
+    direct = np.sqrt(2) * np.linalg.norm(phasors @ terms.series.T, axis=1)
+    np.testing.assert_allclose(np.sqrt(alone[(np.cumsum(counts) - counts)[row] + index]), direct, 0, 3e-4)

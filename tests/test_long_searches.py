@@ -16,7 +16,8 @@ import numpy as np
 import pytest
 
 import fstat_support as fs
-from fstat_support.pipeline import archive, checkpoint, job, workers
+from fstat_support.pipeline import archive, checkpoint, job, tally, workers
+from fstat_support.pipeline.crew import Crew
 
 SETUP = """
 import fstat_support as fs
@@ -202,6 +203,36 @@ def test_threads_and_processes_give_the_same_digits(unbroken):
     for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
         with pool:
             assert_same(fs.search(DATA, REGION, executor=pool), unbroken)
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": False, "top": 10**5}], ids=["peaks", "with ties"])
+def test_an_idle_thread_helps_with_a_slow_unit_and_changes_no_digit(monkeypatch, options):
+    data = fs.Data.from_array(fs.simulate(2**18, 0.5, 0.3, -1e-8, 12, seed=1), 0.5)
+    region, add, threads = fs.Region((0.01, 0.99), (-3e-8, 0)), tally.Counter.add, {}
+    expected = fs.search(data, region, threads=1, **options)
+
+    def held_up(counter, tile):
+        threads.setdefault(counter, set()).add(threading.get_ident())
+        if counter is next(iter(threads)):
+            wait_until(lambda: len(threads[counter]) > 1)
+        add(counter, tile)
+
+    monkeypatch.setattr(tally.Counter, "add", held_up)
+    assert_same(fs.search(data, region, threads=2, **options), expected)
+    assert len(next(iter(threads.values()))) == 2
+
+
+def test_a_helpers_error_is_raised_in_its_unit():
+    helped, owner = threading.Event(), threading.get_ident()
+
+    def work():
+        if threading.get_ident() != owner:
+            helped.set()
+            raise MemoryError
+        helped.wait(20)
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(MemoryError):
+        Crew(pool, 2).share(work)
 
 
 def test_a_remote_worker_gets_the_data_once_and_few_units_fly(unbroken, monkeypatch):

@@ -115,7 +115,7 @@ class Tiling:
                 )
 
     @cached_property
-    def _sheets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def sheets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Runs of neighbouring rows: their indices on later axes, first row's index, and running total."""
         layout = self.layout
         if len(layout.walls) == 1:
@@ -126,27 +126,17 @@ class Tiling:
 
     @property
     def n_rows(self) -> int:
-        return int(self._sheets[2][-1])
+        return int(self.sheets[2][-1])
 
     def rows(self, begin: int, end: int) -> Rows:
         """Those of the rows numbered `begin` to `end` that hold templates."""
-        outer, first, total = self._sheets
+        outer, first, total = self.sheets
         number = np.arange(begin, min(end, self.n_rows))
         sheet = np.searchsorted(total, number, side="right") - 1
-        return self._rows_at(np.column_stack([first[sheet] + (number - total[sheet]), outer[sheet]]))
+        return self.rows_at(np.column_stack([first[sheet] + (number - total[sheet]), outer[sheet]]))
 
-    def slab(self, part: int, parts: int) -> Rows:
-        """One of `parts` slices across all sheets, each at one spindown in the middle of the data."""
-        outer, first, total = self._sheets
-        heights = self.layout.basis[1:] @ self.whitener[min([k for k in self.layout.axes if k], default=1)]
-        level, stop = outer @ (heights[1:] / heights[:1]), first + np.diff(total)
-        cuts = np.linspace((level + first).min() - 0.5, (level + stop).max() - 0.5, parts + 1)
-        low, high = (np.clip(np.ceil(cut - level), first, stop) for cut in cuts[part : part + 2])
-        sheet, index = mesh.expand(low, high - low)
-        order = np.argsort(index + level[sheet], kind="stable")
-        return self._rows_at(np.column_stack([index, outer[sheet]])[order])
-
-    def _rows_at(self, indices: np.ndarray) -> Rows:
+    def rows_at(self, indices: np.ndarray) -> Rows:
+        """Those of the rows with these indices, on the axes after the first, that hold templates."""
         origin, low, count = self.layout.rows(indices[:, : len(self.layout.walls) - 1])
         rows = Rows(origin, low.astype(np.int64), (low + count).astype(np.int64), self.layout.step)
         return rows.select(count > 0)

@@ -6,9 +6,9 @@ Row r has the templates omegas[r] + (i * step, 0, 0, 0) for i < counts[r].
 """
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from . import butterflies, chirps
 from .spectrum import Terms, Tile, Transforms, long_transform
@@ -18,6 +18,7 @@ TOLERANCE = 3e-4  # on sqrt(2F)
 SINGLE_LIMIT = 400.0  # on sqrt(2F); beside louder peaks, single precision would not keep the tolerance
 SINGLE_SHARPNESS, DOUBLE_SHARPNESS = np.log(SINGLE_LIMIT / TOLERANCE), 26.0  # of the filters' taper
 TILE_WIDTH, CACHED_POINTS = 14000, 2**16  # so that tiles and blocks stay in the cache until they are read
+STRETCH = 16  # blocks of the first convolution that are claimed at once; one more is wasted at each end
 
 
 def two_f(terms: Terms, omegas: np.ndarray, count: int, step: float) -> np.ndarray:
@@ -28,7 +29,7 @@ def two_f(terms: Terms, omegas: np.ndarray, count: int, step: float) -> np.ndarr
 
 def scan(terms: Terms, omegas: np.ndarray, counts: np.ndarray, step: float) -> Iterator[Tile]:
     """The 2F of every template of these rows, a tile at a time."""
-    return Spectrum(terms, omegas, counts, step).tiles(omegas, counts)
+    return Spectrum(terms, omegas, counts, step).tiles(omegas, counts, {})
 
 
 def tabulate(tiles: Iterable[Tile], counts: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -48,9 +49,12 @@ def _middle(omegas: np.ndarray) -> np.ndarray:
     return (omegas.min(axis=0) + omegas.max(axis=0)) / 2 * [0, 1, 1, 1]
 
 
-def _windows(spectrum: np.ndarray, size: int, stride: int) -> np.ndarray:
-    """Overlapping stretches of a spectrum, as (block, series, bin)."""
-    return sliding_window_view(spectrum, size, axis=1)[:, ::stride].swapaxes(0, 1)
+def _windows(spectrum: np.ndarray, size: int, stride: int, count: int, skip: int = 0) -> np.ndarray:
+    """Overlapping stretches of a C-ordered spectrum, from bin `skip` on, as (block, series, bin)."""
+    item, shape = spectrum.itemsize, (count, len(spectrum), size)
+    return np.ndarray(
+        shape, spectrum.dtype, spectrum, skip * item, (stride * item, spectrum.strides[0], item)
+    )
 
 
 class Spectrum:
@@ -74,9 +78,8 @@ class Spectrum:
             count = -(-wanted // self.stride)
             low = self.centre + [self.base - lead * self.spacing, 0, 0, 0]
             bins = long_transform(terms, low, self.spacing, count * self.stride + 2 * lead, dtype, tolerance)
-            windows = _windows(bins, size, self.stride)
-            most = min(-(-CACHED_POINTS // windows[0].size), count)
-            self.forward = Transforms(most, windows.shape[1:], dtype, "FORWARD")
+            windows = _windows(bins, size, self.stride, count)
+            most = self.most = min(-(-CACHED_POINTS // windows[0].size), count)
             back = Transforms(most, windows.shape[1:], dtype, "BACKWARD")
             self.blocks: np.ndarray = np.empty(windows.shape, dtype)
             for i in range(0, count, most):
@@ -89,42 +92,55 @@ class Spectrum:
         noise = np.sqrt(self.blocks[0].size * self.spacing / np.pi)
         return float(np.linalg.norm(abs(self.blocks).mean(axis=2, dtype=float), axis=1).max() - noise)
 
-    def _moved(self, shift: np.ndarray, low: int, count: int) -> np.ndarray:
-        """`count` bins from bin `low` on, de-chirped by `shift` more. Those past either end are zero."""
+    def _moved(self, forward: Transforms, chirp: np.ndarray, low: int, count: int) -> np.ndarray:
+        """The whole blocks that hold `count` bins from `low` on, de-chirped more. Bins past either end are zero."""
         first, stop = low // self.stride, -(-(low + count) // self.stride)
-        chirp, end = self.window.filter(shift, self.blocks.dtype), min(stop, len(self.blocks))
+        end = max(min(stop, len(self.blocks)), first)
         moved = np.empty((self.blocks.shape[1], stop - first, self.stride), chirp.dtype)
         moved[:, : max(-first, 0)] = moved[:, end - first :] = 0
-        for i in range(max(first, 0), end, self.forward.count):
-            sums = self.forward(self.blocks[i : min(i + self.forward.count, end)], chirp)
+        for i in range(max(first, 0), end, forward.count):
+            sums = forward(self.blocks[i : min(i + forward.count, end)], chirp)
             moved[:, i - first : i - first + len(sums)] = sums[..., self.lead : -self.lead].swapaxes(0, 1)
-        return moved.reshape(len(moved), -1)[:, low - first * self.stride :]
+        return moved
 
-    def tiles(self, omegas: np.ndarray, counts: np.ndarray) -> Iterator[Tile]:
+    def tiles(self, omegas: np.ndarray, counts: np.ndarray, claims: dict[Any, Any]) -> Iterator[Tile]:
+        """Calls that are given the same `claims`, at first empty, divide the tiles among them."""
         scheme, dtype = chirps.choose_scheme(omegas, counts, self.step, self.sharpness), self.blocks.dtype
         size, stride = scheme.size * self.fold, scheme.size - 2 * scheme.margin
-        window = chirps.Window(scheme.taper, self.spacing, size)
+        window, hop = chirps.Window(scheme.taper, self.spacing, size), stride * self.fold
         tables = butterflies.tables(scheme.size, dtype)
         scratch = [aligned((scheme.size, 2, LANES), real) for real in (np.finfo(dtype).dtype, np.float32)]
         most = max(min(TILE_WIDTH, counts.max() + 2 * stride) // stride, 1)
+        stretch = most * -(-STRETCH * self.stride // (most * hop))
+        forward = Transforms(min(self.most, 4), self.blocks.shape[1:], dtype, "FORWARD")
         back = Transforms(most, (self.blocks.shape[1], size), dtype, "BACKWARD")
         out = aligned((LANES * most * stride,), np.float32)
         # Rows begin on a common grid of templates; the remainder goes into each row's filter.
         firsts = np.rint((omegas[:, 0] - self.base) / self.step).astype(np.int64)
+
+        def lanes(rows: np.ndarray, centre: np.ndarray, origin: int) -> Any:
+            """These rows, their first templates, the range of blocks that they need, and their filters."""
+            offsets, first = omegas[rows] - centre, firsts[rows] - origin
+            offsets[:, 0] -= self.base + firsts[rows] * self.step
+            needed = int(first.min() // stride), int(-(-(first + counts[rows]).max() // stride))
+            return rows, first, *needed, window.lane_filters(offsets, tables[0], dtype)
+
         for batch in scheme.batches:
-            centre, origin, groups = _middle(omegas[batch]), firsts[batch].min(), []
-            for rows in np.split(batch, range(LANES, len(batch), LANES)):
-                offsets, first = omegas[rows] - centre, firsts[rows] - origin
-                offsets[:, 0] -= self.base + firsts[rows] * self.step
-                needed = int(first.min() // stride), int(-(-(first + counts[rows]).max() // stride))
-                groups.append((rows, first, *needed, window.lane_filters(offsets, tables[0], dtype)))
-            count, low = max(group[3] for group in groups), (origin - scheme.margin) * self.fold
-            moved = self._moved(centre - self.centre, low, (count - 1) * stride * self.fold + size)
-            windows = _windows(moved, size, stride * self.fold)[:count]
-            for begin in range(0, count, most):
-                blocks = back(windows[begin : begin + most])
-                for rows, first, start, stop, filters in groups:
-                    if len(some := blocks[max(start - begin, 0) : max(stop - begin, 0)]):
-                        values = out[: LANES * len(some) * stride].reshape(LANES, -1)
-                        butterflies.block_powers(filters, some, *tables, scheme.margin, *scratch, values)
-                        yield Tile(rows, max(start, begin) * stride - first, values[: len(rows)])
+            centre, origin, groups = _middle(omegas[batch]), int(firsts[batch].min()), None
+            count = int(-(-(firsts[batch] + counts[batch] - origin).max() // stride))
+            for part in (n for n in range(0, count, stretch) if claims.setdefault((batch[0], n), out) is out):
+                if groups is None:
+                    groups = [
+                        lanes(batch[i : i + LANES], centre, origin) for i in range(0, len(batch), LANES)
+                    ]
+                    chirp = self.window.filter(centre - self.centre, dtype)
+                low, length = (origin - scheme.margin) * self.fold + part * hop, min(stretch, count - part)
+                moved = self._moved(forward, chirp, low, (length - 1) * hop + size)
+                windows = _windows(moved, size, hop, length, low % self.stride)
+                for begin in range(part, part + length, most):
+                    blocks = back(windows[begin - part :][:most])
+                    for rows, first, start, stop, filters in groups:
+                        if len(some := blocks[max(start - begin, 0) : max(stop - begin, 0)]):
+                            values = out[: LANES * len(some) * stride].reshape(LANES, -1)
+                            butterflies.block_powers(filters, some, *tables, scheme.margin, *scratch, values)
+                            yield Tile(rows, max(start, begin) * stride - first, values[: len(rows)])

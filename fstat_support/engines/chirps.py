@@ -20,7 +20,6 @@ SLOPES = np.array([1, 1.2, 1.08, 0.864])
 FFT_COST = {64: 0.42, 128: 0.46, 256: 0.52, 512: 0.56, 1024: 0.66, 2048: 0.72, 4096: 0.9}
 FOLD_COST, COUNT_COST, FILTER_COST, BATCH_COST = 0.15, 0.15, 1.5, 9.0
 BATCH_OVERHEAD, LANES_OVERHEAD = 200e3, 40e3
-LONG_COST = 45.0  # for each sample and for each bin of the long transform
 
 
 def oversampling(step: float) -> int:

@@ -1,5 +1,7 @@
 """Reducing tiles of 2F to a histogram, a coarse map, and the loudest templates in each column."""
 
+from typing import Any
+
 import numpy as np
 
 from .compiling import kernel, step
@@ -56,17 +58,20 @@ def _largest(values: np.ndarray, low: int, high: int) -> float:
 
 
 @step
-def _replace_least(heap: np.ndarray, value: float, row: int, index: int) -> None:
-    """`heapq` works only on lists, which compiled code cannot share with NumPy."""
-    at = np.int64(0)
-    while 2 * at + 1 < len(heap):
-        child = 2 * at + 1
-        if child + 1 < len(heap) and heap[child + 1].two_f < heap[child].two_f:
+def _key(hit: Any) -> Any:
+    """Ties are broken by place, so that a heap ends the same in whatever order the tiles come."""
+    return hit.two_f, hit.row, hit.index
+
+
+@step
+def _offer(heap: np.ndarray, key: Any) -> None:
+    """As `heapq.heappushpop`, which works only on lists. Compiled code cannot share those with NumPy."""
+    at, child = np.int64(0), np.int64(0)
+    while child < len(heap) and _key(heap[child]) < key:
+        heap[at], at, child = heap[child], child, 2 * child + 1
+        heap[at].two_f, heap[at].row, heap[at].index = key
+        if child + 1 < len(heap) and _key(heap[child + 1]) < _key(heap[child]):
             child += 1
-        if heap[child].two_f >= value:
-            break
-        heap[at], at = heap[child], child
-    heap[at].two_f, heap[at].row, heap[at].index = value, row, index
 
 
 @step
@@ -108,17 +113,16 @@ def count(
             last = _column(place.heap, place.heap_pitch, start + stop - 1, len(heaps))
             for column in range(first, last + 1):
                 least = min(least, heaps[column, 0].two_f)
-            while loudest > least and begin < stop:  # look closely only where it is needed
+            while loudest >= least and begin < stop:  # look closely only where it is needed
                 far = min(begin + LANES, stop)
-                if _largest(line, begin, far) > least:
+                if _largest(line, begin, far) >= least:
                     for j in range(begin, far):
                         which = _bin(line[j], low, scale)
                         if which > COMMON:
                             histogram[which] += 1
                             histogram[COMMON] -= 1
                         heap = heaps[_column(place.heap, place.heap_pitch, start + j, len(heaps))]
-                        if line[j] > heap[0].two_f:
-                            _replace_least(heap, line[j], rows[lane], start + j)
+                        _offer(heap, (np.float64(line[j]), rows[lane], start + j))
                 begin = far
             begin = stop
     _count_common(values, low, scale, histogram)

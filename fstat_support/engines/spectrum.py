@@ -56,9 +56,11 @@ class Transforms:
         self.source, self.target = aligned((count, *shape), dtype), aligned((count, *shape), dtype)
         self.count, self.source[:], self.plan = count, 0, plan(self.source, self.target, direction)
 
-    def __call__(self, blocks: np.ndarray, factor: Any = 1) -> np.ndarray:
+    def __call__(self, blocks: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
         """The transforms of blocks * factor. The next call overwrites them."""
-        np.multiply(blocks, factor, out=self.source[: len(blocks)], casting="same_kind")
+        self.source[: len(blocks)] = blocks
+        if factor is not None:
+            self.source[: len(blocks)] *= factor
         self.plan.execute()
         return self.target[: len(blocks)]
 
@@ -69,14 +71,12 @@ def long_transform(
     """Amplitudes at omega + (m * spacing, 0, 0, 0) for m < count, scaled so that 2F = sum_k |.|^2."""
     from scipy.fft import next_fast_len
 
-    length, out = terms.grid_length(spacing, count), aligned((len(terms.series), count), dtype)
+    length = terms.grid_length(spacing, count)
     if length and length <= 4 * count + 2 * len(terms.u) and next_fast_len(length) == length:
         precision = dtype if terms.loudest < 1e7 * tolerance else complex
         bins = _in_two_stages(folded(terms, omega, length, precision), count)
-        bins = bins[:count] if count <= length else np.resize(bins, count)
-    else:
-        bins = _non_uniform(terms, omega, spacing, count, tolerance)
-    return np.multiply(bins, 2**0.5, out=out, casting="same_kind")
+        return (bins[:count] if count <= length else np.resize(bins, count))[None].astype(dtype, copy=False)
+    return np.multiply(_non_uniform(terms, omega, spacing, count, tolerance), 2**0.5, dtype=dtype)
 
 
 def folded(terms: Terms, omega: np.ndarray, length: int, dtype: DTypeLike) -> np.ndarray:
@@ -94,7 +94,7 @@ def folded(terms: Terms, omega: np.ndarray, length: int, dtype: DTypeLike) -> np
 
 
 def _in_two_stages(series: np.ndarray, count: int) -> np.ndarray:
-    """At least `count` bins of an FFT, or all that it has: down the columns of a table, then along its rows.
+    """At least `count` bins of an FFT times sqrt(2), or all: down the columns of a table, then along its rows.
 
     Both stages fit in the cache. An untimed plan for the whole would be several times slower.
     """
@@ -102,7 +102,7 @@ def _in_two_stages(series: np.ndarray, count: int) -> np.ndarray:
     table, kept = series.reshape(rows, -1), -(-count // rows)
     plan(table.T, table.T).execute()
     turn = dechirp(np.arange(table.shape[1]) / len(series), np.array([2 * np.pi, 0, 0, 0]))
-    twiddle, along = np.ones_like(turn), Transforms(1, table.shape[1:], series.dtype, "FORWARD")
+    twiddle, along = np.full_like(turn, 2**0.5), Transforms(1, table.shape[1:], series.dtype, "FORWARD")
     for row in table:
         row[:kept] = along(row[None], twiddle.astype(series.dtype))[0, :kept]
         twiddle *= turn
@@ -115,7 +115,7 @@ def _non_uniform(terms: Terms, omega: np.ndarray, spacing: float, count: int, to
     # Phases are rounded to 1e-16 of their size, and finufft refuses to be asked for less.
     accuracy = max(min(tolerance / 4 / (terms.loudest + 1), tolerance / 1000), 2e-16 * count, 1e-14)
     values = terms.series * dechirp(terms.u, omega + [count // 2 * spacing, 0, 0, 0])
-    padding = 1.25 if accuracy > 2e-8 else 2.0
+    padding = 1.25 if accuracy > 2e-8 and len(terms.u) < 2 * count else 2.0  # a longer FFT, a narrower kernel
     nufft = finufft.Plan(1, (count,), len(values), accuracy, -1, nthreads=1, upsampfac=padding, spread_sort=0)
     angles = terms.u * spacing
     nufft.setpts((angles + np.pi) % (2 * np.pi) - np.pi if spacing > 2 * np.pi else angles)

@@ -20,7 +20,7 @@ from . import candidates, statistic, templates, workers
 from .candidates import Listing
 from .checkpoint import Progress, is_checkpoint_of
 from .coarse import Banks
-from .job import ENGINES, Job, Windows, choose_split
+from .job import Job, Windows, choose_split
 from .progress import bar, compile_notice
 from .result import Result
 from .tally import Keeping, Tally
@@ -139,7 +139,7 @@ def check_options(
     top: Any, method: Any, exclude: Any, cluster: Any, threshold: Any, rank: Any
 ) -> dict[str, Any]:
     """Those arguments of `search` as a result records them. Later ones appear only if they are used."""
-    if method not in ENGINES:
+    if method not in ("blocked", "paper"):
         raise ValueError(f'method must be "blocked" or "paper", not {method!r}')
     if rank not in ("two_f", "line_robust"):
         raise ValueError(f'rank must be "two_f" or "line_robust", not {rank!r}')

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from threading import Event
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +15,11 @@ from ..inputs.coverage import Coverage
 from ..inputs.samples import Frame
 from . import semicoherent
 from .coarse import Banks
-from .tally import Keeping, Tally
+from .crew import Crew, Stopped
+from .tally import Counter, Keeping, Tally
 
-ENGINES = {"blocked": blocked.scan, "paper": paper.scan}
 MOST_ROWS, ENOUGH_UNITS = 2048, 8  # larger units are faster, but a search should have several
 MOST_FINE_ROWS = 2**15
-
-
-class Stopped(Exception):
-    """Raised in a thread whose search has ended."""
 
 
 class Split(NamedTuple):
@@ -78,24 +74,30 @@ class Job:
     exclude: list[Range]
     only: Windows | None = None  # set for a second look at a part of the region
 
-    def run(self, unit: int, stop: Event | None = None) -> Tally:
-        rows, ref_time = self.rows(unit), self.banks.tiling.ref_time
+    def run(self, unit: int, crew: Crew | None = None) -> Tally:
+        rows, ref_time, crew = self.rows(unit), self.banks.tiling.ref_time, crew or Crew()
         if not len(rows.origin):
             return Tally.empty(self.keeping)
         if self.banks.coarse:
             middle = rows.starts @ self.keeping.to_middle / rows.step
             rows, tiles = semicoherent.scan(self.segments, self.banks.coarse, rows, ref_time, middle)
+            _count(tiles, counter := Counter(rows, self.keeping), crew)
+            return counter.total()
+        ((frame, terms),), counter = self.segments, Counter(rows, self.keeping)
+        omegas, step = frame.omegas(rows.starts, ref_time), 2 * np.pi * frame.length * rows.step
+        if self.method == "paper":
+            _count(paper.scan(terms, omegas, rows.counts, step), counter, crew)
         else:
-            ((frame, terms),) = self.segments
-            step = 2 * np.pi * frame.length * rows.step
-            tiles = ENGINES[self.method](terms, frame.omegas(rows.starts, ref_time), rows.counts, step)
-        return Tally.of(rows, _until(stop or Event(), tiles), self.keeping)
+            spectrum = blocked.Spectrum(terms, omegas, rows.counts, step)
+            share = partial(spectrum.tiles, omegas, rows.counts, {})
+            crew.share(lambda: _count(share(), counter, crew))
+        return counter.total()
 
     def rows(self, unit: int) -> Rows:
         """Checkpoints count on the templates of each unit staying the same."""
         (group, piece), tiling = divmod(unit, self.split.pieces), self.banks.tiling
         if self.banks.coarse:
-            rows = tiling.slab(group, self.split.groups)
+            rows = semicoherent.slab(tiling, group, self.split.groups)
         else:
             rows = tiling.rows(*[tiling.n_rows * g // self.split.groups for g in (group, group + 1)])
         if self.split.pieces > 1 and len(rows.origin):
@@ -123,8 +125,8 @@ class Job:
         return Rows.joined([below, rows.clipped(np.where(whole, rows.stop, end), rows.stop)])
 
 
-def _until(stop: Event, tiles: Iterator[Tile]) -> Iterator[Tile]:
+def _count(tiles: Iterator[Tile], counter: Counter, crew: Crew) -> None:
     for tile in tiles:
-        if stop.is_set():
+        if crew.is_set():
             raise Stopped
-        yield tile
+        counter.add(tile)

@@ -25,6 +25,7 @@ from .driver import search
 from .job import choose_split
 from .statistic import threshold
 
+LONG_COST = 45.0  # nanoseconds for each sample and for each bin of the long transform
 COUNTED_ROWS = 2e5
 IDEAL_SAMPLES = 128  # for each segment, stand for unbroken data
 TRIED_C_MIN = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96)
@@ -246,7 +247,7 @@ def _model_cost(banks: Banks, series: int, samples: float | None) -> float:
         samples = (np.ptp(track) + 2e-4 * abs(track).max()) * tiling.duration
     split = choose_split(count, rows, longest, samples, "blocked", segments)
     length = max(count / rows / split.pieces, 1)
-    cost = split.units * series * chirps.LONG_COST * (samples + length * segments)
+    cost = split.units * series * LONG_COST * (samples + length * segments)
     if banks.coarse:
         summing = count * (coarse.SUM_COST * segments + coarse.COUNT_COST) + rows * segments * coarse.ROW_COST
         return cost + summing + banks.coarse_templates * coarse.COARSE_COST * series / 2

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..banks import mesh
 from ..banks.layout import Rows
+from ..banks.tiling import Tiling
 from ..engines import blocked, stacking
 from ..engines.spectrum import Terms, Tile
 from ..inputs.samples import Frame
@@ -16,6 +18,18 @@ SHORTEST_PIECE = 8192
 TOLERANCE = (
     0.03  # on each segment's sqrt(2F) beside the loudest peaks; the coarse bank's own errors are larger
 )
+
+
+def slab(tiling: Tiling, part: int, parts: int) -> Rows:
+    """One of `parts` slices across all sheets, each at one spindown in the middle of the data."""
+    outer, first, total = tiling.sheets
+    heights = tiling.layout.basis[1:] @ tiling.whitener[min([k for k in tiling.layout.axes if k], default=1)]
+    level, stop = outer @ (heights[1:] / heights[:1]), first + np.diff(total)
+    cuts = np.linspace((level + first).min() - 0.5, (level + stop).max() - 0.5, parts + 1)
+    low, high = (np.clip(np.ceil(cut - level), first, stop) for cut in cuts[part : part + 2])
+    sheet, index = mesh.expand(low, high - low)
+    order = np.argsort(index + level[sheet], kind="stable")
+    return tiling.rows_at(np.column_stack([index, outer[sheet]])[order])
 
 
 class _Segment:
@@ -87,7 +101,8 @@ def _tiles(parts: list[_Segment], pieces: list[_Piece]) -> Iterator[Tile]:
         if len(table) < ends[-1] + stacking.STRIP:
             table = np.zeros(ends[-1] * 9 // 8 + stacking.STRIP, np.uint16)
         for part, (omegas, counts, _), begin in zip(parts, needs, ends, strict=False):
-            blocked.tabulate(map(stacking.halved, part.spectrum.tiles(omegas, counts)), counts, table[begin:])
+            tiles = part.spectrum.tiles(omegas, counts, {})
+            blocked.tabulate(map(stacking.halved, tiles), counts, table[begin:])
         shifts = np.column_stack([begins for _, _, begins in needs]) + ends[:-1]
         for tile in stacking.scan(table, shifts, piece.counts):
             yield tile._replace(rows=tile.rows + done)

@@ -4,8 +4,8 @@ The columns divide the frequency at the middle of the data. A source fills only 
 the reference time, so it cannot crowd out the rest of the band.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from threading import Lock
 
 import numpy as np
 
@@ -79,30 +79,6 @@ class Tally:
         floors = np.full(len(keeping.column_edges) - 1, keeping.least)
         return cls(np.zeros(HISTOGRAM_BINS, np.int64), chart, np.zeros(0, LOUD), floors)
 
-    @classmethod
-    def of(cls, rows: Rows, tiles: Iterable[Tile], keeping: Keeping) -> "Tally":
-        """The tally of an engine's tiles for these rows."""
-        tally, starts, places = cls.empty(keeping), rows.starts, np.empty(len(rows.first), counting.PLACE)
-        places["count"], places["line"] = rows.counts, keeping.fdot_edges[1:-1].searchsorted(starts[:, 1])
-        for first, pitch, freq, edges in [
-            ("column", "pitch", starts[:, 0], keeping.freq_edges),
-            ("heap", "heap_pitch", starts @ keeping.to_middle, keeping.column_edges),
-        ]:
-            scale = (len(edges) - 1) / (edges[-1] - edges[0])
-            places[first], places[pitch] = (freq - edges[0]) * scale, rows.step * scale
-        most = np.minimum(rows.counts, np.ceil(1 / places["heap_pitch"]) + 64).sum()  # that a column can have
-        size = min(keeping.size, int(most if len(tally.floors) > 1 else rows.counts.sum()) + 1)
-        heaps = np.full((len(tally.floors), size), -1, counting.HIT)
-        heaps["two_f"] = keeping.least
-        bins = float(keeping.histogram_edges[0]), float(np.diff(keeping.histogram_edges)[0])
-        for tile in tiles:
-            counting.count(*tile, places, bins, tally.histogram, tally.chart, heaps)
-        hits = heaps[heaps["row"] >= 0]
-        tally.loud, tally.floors = np.empty(len(hits), LOUD), heaps["two_f"][:, 0].copy()
-        tally.loud["two_f"] = hits["two_f"]
-        tally.loud["spins"] = rows.spins(hits["row"], rows.first[hits["row"]] + hits["index"])
-        return tally
-
     def add(self, other: "Tally", keeping: Keeping) -> None:
         self.histogram, self.chart = self.histogram + other.histogram, np.maximum(self.chart, other.chart)
         floors = np.maximum(self.floors, other.floors)
@@ -117,3 +93,35 @@ class Tally:
         last = places == keeping.size - 1
         np.maximum.at(floors, columns[last], loud["two_f"][last])
         self.loud, self.floors = loud[(places < keeping.size) & (loud["two_f"] >= floors[columns])], floors
+
+
+class Counter:
+    """Makes the tally of some rows from an engine's tiles, which may come from several threads."""
+
+    def __init__(self, rows: Rows, keeping: Keeping) -> None:
+        self.rows, self.tally, self.lock, starts = rows, Tally.empty(keeping), Lock(), rows.starts
+        places = self.places = np.empty(len(starts), counting.PLACE)
+        places["count"], places["line"] = rows.counts, keeping.fdot_edges[1:-1].searchsorted(starts[:, 1])
+        for first, pitch, freq, edges in [
+            ("column", "pitch", starts[:, 0], keeping.freq_edges),
+            ("heap", "heap_pitch", starts @ keeping.to_middle, keeping.column_edges),
+        ]:
+            scale = (len(edges) - 1) / (edges[-1] - edges[0])
+            places[first], places[pitch] = (freq - edges[0]) * scale, rows.step * scale
+        most = np.minimum(rows.counts, np.ceil(1 / places["heap_pitch"]) + 64).sum()  # that a column can have
+        columns = len(self.tally.floors)
+        size = min(keeping.size, int(most if columns > 1 else rows.counts.sum()) + 1)
+        self.heaps = np.full((columns, size), -1, counting.HIT)
+        self.heaps["two_f"] = keeping.least
+        self.bins = float(keeping.histogram_edges[0]), float(np.diff(keeping.histogram_edges)[0])
+
+    def add(self, tile: Tile) -> None:
+        with self.lock:
+            counting.count(*tile, self.places, self.bins, self.tally.histogram, self.tally.chart, self.heaps)
+
+    def total(self) -> Tally:
+        hits = self.heaps[self.heaps["row"] >= 0]
+        loud = np.empty(len(hits), LOUD)
+        loud["two_f"] = hits["two_f"]
+        loud["spins"] = self.rows.spins(hits["row"], self.rows.first[hits["row"]] + hits["index"])
+        return replace(self.tally, loud=loud, floors=self.heaps["two_f"][:, 0].copy())

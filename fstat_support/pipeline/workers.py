@@ -9,9 +9,9 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from threading import Event
 from typing import Any
 
+from .crew import Crew
 from .job import Job
 from .tally import Tally
 
@@ -39,11 +39,12 @@ def run(
             deliver(unit, job.run(unit))
         return
     with ExitStack() as stack:
-        if executor is None:
+        if own := executor is None:
             executor = ThreadPoolExecutor(threads, thread_name_prefix="fstat")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
         remote = _Dask if hasattr(executor, "scatter") else _Pool
         workers = (_Threads if isinstance(executor, ThreadPoolExecutor) else remote)(job, executor, threads)
+        workers.crew = Crew(executor, threads) if own else workers.crew
         flying: dict[Any, int] = {}
         landed: SimpleQueue[Any] = SimpleQueue()
         stack.callback(workers.close, flying)
@@ -70,20 +71,20 @@ def run(
 class _Threads:
     def __init__(self, job: Job, executor: Any, threads: int) -> None:
         self.job, self.executor = job, executor
-        self.size, self.stop = getattr(executor, "_max_workers", None) or threads, Event()
+        self.size, self.crew = getattr(executor, "_max_workers", None) or threads, Crew()
 
     def count(self) -> int:
         return self.size
 
     def submit(self, unit: int, again: bool) -> Any:
-        return self.executor.submit(self.job.run, unit, self.stop)
+        return self.executor.submit(self.job.run, unit, self.crew)
 
     def result(self, future: Any) -> Tally | None:
         """None if the unit did not find the data, and must be sent again."""
         return future.result()
 
     def close(self, flying: dict[Any, int]) -> None:
-        self.stop.set()
+        self.crew.set()
         wait([future for future in flying if not future.cancel()], timeout=1)
 
 
