@@ -98,16 +98,6 @@ def sections(m):
             spread(threads["ratio"], 2),
         ]
     )
-    small = m["small"]
-    speed.append(
-        [
-            "The small search",
-            "release 0.1.0",
-            f"{small['rival']:.1f} ns",
-            f"{small['ours']:.1f} ns",
-            spread(small["ratio"]),
-        ]
-    )
     weave = [each["ratio"][0] for each in m["weave"]["speed"].values()]
     one, two, gain = threads["long"]
     speed.append(
@@ -119,6 +109,9 @@ def sections(m):
             spread(gain, 2),
         ]
     )
+    for kind, name in [("new", "The small search"), ("again", "The same region again")]:
+        times = [f"{m['small'][kind][side]:.1f} ns" for side in ("rival", "ours")]
+        speed.append([name, "release 0.1.0", *times, spread(m["small"][kind]["ratio"])])
     cliffs = [
         [
             name,

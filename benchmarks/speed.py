@@ -22,12 +22,14 @@ N, DT, START = timing.PAPER_N, 0.5, 1126051217
 KERNEL_POINTS = 2**17
 RELEASE = "419e7bc"
 SMALL = f"""
-import statistics, sys, timeit, fstat_support as fs
-region = fs.Region((100, 100.05), (-5.3e-9, 0))
-data = fs.read(sys.argv[1] + "/*.sft", {CAS_A}, region=region)
-run = lambda: fs.search(data, region, c_min=0.9, threads=1, progress=False)
-count = run().n_templates
-print(statistics.median(timeit.repeat(run, number=1, repeat=15)) / count * 1e9)
+import os, sys, time, fstat_support as fs
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+data = fs.read(sys.argv[1] + "/*.sft", {CAS_A}, region=fs.Region((100, 100.05), (-5.3e-9, 0)))
+for line in sys.stdin:
+    region, began = fs.Region((100 + float(line), 100.05), (-5.3e-9, 0)), time.perf_counter()
+    count = fs.search(data, region, c_min=0.9, threads=1, progress=False).n_templates
+    print((time.perf_counter() - began) / count * 1e9, flush=True)
 """
 
 
@@ -212,17 +214,24 @@ def small():
             check=True,
             cwd=folder,
         )
-        rounds = np.array(
-            [
-                [
-                    float(subprocess.check_output([sys.executable, "-c", SMALL, folder], cwd=home))
-                    for home in (folder, ROOT)
-                ]
-                for _ in range(7)
-            ]
+        command = [sys.executable, "-c", SMALL, folder]
+        start = partial(
+            subprocess.Popen, command, 1, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
+        with start(cwd=folder) as rival, start(cwd=ROOT) as ours:
+
+            def nanoseconds(process, shift):
+                print(shift, file=process.stdin)
+                return float(process.stdout.readline())
+
+            def turn(process):
+                """Five regions, each searched twice. Only the second time is its bank already laid."""
+                return np.median(
+                    [[nanoseconds(process, n * 1e-7) for _ in range(2)] for n in range(5)], axis=0
+                )
+
+            rounds = np.array([[turn(rival), turn(ours)] for _ in range(42)])[1:]
     return {
-        "rival": float(np.median(rounds[:, 0])),
-        "ours": float(np.median(rounds[:, 1])),
-        "ratio": ratio(*rounds.T),
+        name: {"rival": float(np.median(theirs)), "ours": float(np.median(own)), "ratio": ratio(theirs, own)}
+        for name, (theirs, own) in zip(["new", "again"], rounds.T, strict=True)
     }

@@ -15,6 +15,7 @@ import fstat_support as fs
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
 from fstat_support.inputs.detector import ephemeris_files
 from fstat_support.pipeline import limits as limiting
+from fstat_support.pipeline import templates as laying
 from fstat_support.pipeline.templates import banks_for
 
 ANGLES = {"cosi": 0.4, "psi": 0.3, "phi0": 1.0}
@@ -239,3 +240,25 @@ def test_a_plan_with_data_has_the_real_count_and_the_h0_to_expect(searched):
     (row,) = fs.upper_limit(data, result).table
     assert plan.n_templates == result.n_templates and "depth" in repr(plan)
     assert (plan.h0, plan.depth) == pytest.approx((row["h0"], row["depth"]), rel=1e-3, abs=0)
+
+
+def test_injections_share_a_bank_and_are_searched_as_fresh_data_is(paths, monkeypatch):
+    data, laid, lay = fs.read(paths, CAS_A), [], laying._on_own_metric
+    monkeypatch.setattr(laying, "_on_own_metric", lambda *given: (laid.append(given), lay(*given))[1])
+    other = fs.Region(REGION.freq, REGION.fdot, ref_time=START + DAY)
+    cases = [
+        (1e-25, REGION, 0.75, 1),
+        (1e-24, REGION, 0.75, 0),
+        (1e-25, REGION, 0.8, 1),
+        (1e-25, other, 0.8, 1),
+    ]
+    for h0, region, c_min, times in cases:
+        wave = {"freq": 100.001, "fdot": -5e-10, "h0": h0, **ANGLES}
+        laid.clear()
+        found = fs.search(louder := fs.inject(data, **wave), region, c_min=c_min, top=3)
+        fs.upper_limit(louder, found)
+        assert len(laid) == times
+        fresh = fs.search(fs.inject(fs.read(paths, CAS_A), **wave), region, c_min=c_min, top=3)
+        np.testing.assert_array_equal(found.candidates, fresh.candidates)
+        assert found.bank.describe() == fresh.bank.describe()
+        found.bank.name = "the user's own"

@@ -1,10 +1,11 @@
 """The one data model behind every search."""
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .stream import Curve
 
 FEWEST_BINS, BINS_IN_PART = 256, 32
 PART = np.dtype([("start", int), ("stop", int), ("segment", int), ("detector", int)])
+T = TypeVar("T")
 
 
 class Frame(NamedTuple):
@@ -47,6 +49,20 @@ class Bins(NamedTuple):
     firsts: np.ndarray  # the first bin of each segment
 
 
+class _Shared(Generic[T]):
+    """A cached property that does not depend on the values, and so serves every copy with other values."""
+
+    def __init__(self, compute: Callable[["Samples"], T]) -> None:
+        self.compute, self.name = compute, compute.__name__
+
+    def __get__(self, samples: Any, owner: type) -> T:
+        if samples is None:
+            return self  # type: ignore[return-value]
+        if self.name not in samples.shared:
+            samples.shared[self.name] = self.compute(samples)
+        return samples.shared[self.name]
+
+
 @dataclass(eq=False)
 class Samples:
     """Whitened values z_j at times t_j, with K patterns e_kj that are orthonormal in each segment, so that
@@ -72,6 +88,7 @@ class Samples:
     kept: list[Curve]  # and the share of a tone that the cleaning of lines leaves
     heterodyned: bool  # whether the Doppler shift has been taken out
     grid_step: float | None  # set if every time is a multiple of it
+    shared: dict[str, Any] = field(default_factory=dict, init=False)  # with the copies from `with_values`
 
     def __len__(self) -> int:
         return len(self.times)
@@ -80,7 +97,7 @@ class Samples:
     def dof(self) -> int:
         return 2 * len(self.patterns) * len(self.response)
 
-    @cached_property
+    @_Shared
     def u(self) -> np.ndarray:
         return self.times / self.frame.length
 
@@ -187,7 +204,7 @@ class Samples:
             patterns[:, own] = np.einsum("kl,kj->lj", response, self.patterns[:, own])
         return replace(self, parts=parts, response=_each_orthonormal(patterns, parts), patterns=patterns)
 
-    @cached_property
+    @_Shared
     def fisher(self) -> np.ndarray:
         """The Fisher matrix in the omegas of `span`, averaged over polarisations and over segments."""
         start, duration = self.span
@@ -211,7 +228,7 @@ class Samples:
         start, duration = self.span
         return np.linalg.cholesky(self.fisher).T @ omega_matrix(duration, start + duration / 2 - ref_time)
 
-    @cached_property
+    @_Shared
     def bins(self) -> Bins:
         firsts, grams, moments, width = [], [], [], self.span[1] / FEWEST_BINS
         for start, stop, _, _ in self.parts:

@@ -1,5 +1,6 @@
 """Laying banks on the data's own metric, so that `c_min` holds with gaps and for every polarisation."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,13 @@ def banks_for(
     # Unbroken data has the paper's matrix but for terms in 1 / N, and so gets the templates of `tile`.
     unbroken = is_unbroken(samples)
     if bank is None and not (unbroken and len(samples) * (1 - c_min) >= 100):
-        tiling = _on_own_metric(samples, region, ref_time, c_min, averaged)
+        # Injections and limits ask for the last search's bank again.
+        asked, tiling = samples.shared.get("tiling", (None, None))
+        if asked != (key := (region, ref_time, c_min, averaged)):
+            tiling = _on_own_metric(samples, region, ref_time, c_min, averaged)
+            samples.shared["tiling"] = key, tiling
+        tiling = copy(tiling)
+        tiling.bank = copy(tiling.bank)  # a result hands it to the user
         # To save one template, the slightest change of the weights would move a row by half a step.
         if centred := bool(centre and tiling.layout.axes == (0,) and tiling.layout.offset[0]):
             tiling.layout = replace(tiling.layout, offset=np.zeros(1))
