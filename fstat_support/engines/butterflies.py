@@ -47,11 +47,10 @@ def _products(filters: np.ndarray, block: np.ndarray, point: int, time: int, qua
 @step
 def _first_four(filters: np.ndarray, block: np.ndarray, point: int, time: int, size: int) -> Any:
     """Four points of filter times block, transformed. Products longer than the FFT are folded."""
-    a, b, c, d = _products(filters, block, point, time, size // 4)
-    while time + size < len(block):
-        point, time = point + size, time + size
-        more = _products(filters, block, point, time, size // 4)
-        a, b, c, d = a + more[0], b + more[1], c + more[2], d + more[3]
+    (a, b, c, d), fold = _products(filters, block, point, time, size // 4), size
+    while fold < len(block):
+        more = _products(filters, block, point + fold, time + fold, size // 4)
+        a, b, c, d, fold = a + more[0], b + more[1], c + more[2], d + more[3], fold + size
     return _four(a, b, c, d)
 
 
@@ -67,12 +66,13 @@ def _store_four(work: np.ndarray, point: int, span: int, values: Any) -> None:
 def _merge(work: np.ndarray, point: int, span: int, twiddles: np.ndarray, j: int) -> Any:
     """Four points of a transform of 4 * span, from one point in each of four transforms of `span`."""
     row = np.uint64(span + j)
-    return _four(
-        load_complex(work, WIDE * point),
-        load_complex(work, WIDE * (point + span)) * twiddles[row, 0],
-        load_complex(work, WIDE * (point + 2 * span)) * twiddles[row, 1],
-        load_complex(work, WIDE * (point + 3 * span)) * twiddles[row, 2],
-    )
+    b, d = load_complex(work, WIDE * (point + span)), load_complex(work, WIDE * (point + 3 * span))
+    a, c = load_complex(work, WIDE * point), load_complex(work, WIDE * (point + 2 * span)) * twiddles[row, 1]
+    # As `_four` of the twiddled points, but in fused multiplications and additions.
+    even = a + b * twiddles[row, 0].real - turned(b) * twiddles[row, 0].imag
+    odd = c + d * twiddles[row, 2].real - turned(d) * twiddles[row, 2].imag
+    low, high = 2 * a - even, turned(2 * c - odd)
+    return even + odd, low + high, even - odd, low - high
 
 
 @step
@@ -120,15 +120,15 @@ def block_powers(
     for number in range(len(blocks)):
         for series in range(last + 1):
             _all_but_last_pass(filters, blocks[number, series], order, twiddles, work)
-            for j in range(span):
-                values, lane = _merge(work, j, span, twiddles, j), j & (LANES - 1)
-                for k in range(4):
-                    value, at = convert(power(values[k]), np.float32(0)), LANES * (j + k * span)
-                    value = value + load(powers, at) if series else value
-                    # Finished sums go to four squares past the others, which are transposed when full.
-                    store(powers, at if series < last else LANES * (size + k * LANES + lane), value)
-                if series == last and lane == LANES - 1:
+            for first in range(0, span, LANES):
+                # Sums lie in squares, four at a time. Finished ones reuse those past the end, in the cache.
+                source, target = 4 * LANES * first, 4 * LANES * (first if series < last else span)
+                for j in range(LANES):
+                    values = _merge(work, first + j, span, twiddles, first + j)
                     for k in range(4):
-                        at, square = j - lane + k * span - margin, LANES * (size + k * LANES)
-                        if 0 <= at < stride:
-                            transpose(powers, square, out, number * stride + at, out.shape[1])
+                        value, at = convert(power(values[k]), np.float32(0)), LANES * (j + k * LANES)
+                        store(powers, target + at, value + load(powers, source + at) if series else value)
+                for k in range(4 * (series == last)):
+                    at = first + k * span - margin
+                    if 0 <= at < stride:
+                        transpose(powers, target + k * LANES * LANES, out, number * stride + at, out.shape[1])

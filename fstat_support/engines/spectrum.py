@@ -58,9 +58,10 @@ class Transforms:
 
     def __call__(self, blocks: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
         """The transforms of blocks * factor. The next call overwrites them."""
-        self.source[: len(blocks)] = blocks
-        if factor is not None:
-            self.source[: len(blocks)] *= factor
+        if factor is None:
+            self.source[: len(blocks)] = blocks
+        else:
+            np.multiply(blocks, factor, out=self.source[: len(blocks)])
         self.plan.execute()
         return self.target[: len(blocks)]
 
@@ -85,11 +86,11 @@ def folded(terms: Terms, omega: np.ndarray, length: int, dtype: DTypeLike) -> np
     out[:] = 0
     for begin in range(0, len(terms.u), size := 2**15):
         u, values = terms.u[begin : begin + size], terms.series[0, begin : begin + size]
-        places, turned = np.rint(u / terms.grid_step).astype(np.int64), values * dechirp(u, omega)
-        if places[-1] - places[0] == len(u) - 1 and (at := places[0] % length) + len(u) <= length:
+        turned, (first, last) = values * dechirp(u, omega), np.rint(u[[0, -1]] / terms.grid_step)
+        if last - first == len(u) - 1 and (at := int(first) % length) + len(u) <= length:
             out[at : at + len(u)] += turned  # the same, but it lets other threads run
         else:
-            np.add.at(out, places % length, turned.astype(dtype))
+            np.add.at(out, np.rint(u / terms.grid_step).astype(np.int64) % length, turned.astype(dtype))
     return out
 
 
