@@ -14,8 +14,7 @@ import fstat_support as fs
 
 from . import checks
 from .options import BareSeconds, parser
-
-YEAR = 31557600
+from .units import YEAR
 
 
 def _region(args: argparse.Namespace) -> Any:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import __version__
+from .units import YEAR
 
-_SECONDS = {"": 1, "s": 1, "h": 3600, "d": 86400, "yr": 31557600}
+_SECONDS = {"": 1, "s": 1, "h": 3600, "d": 86400, "yr": YEAR}
 _RANGE: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("LO", "HI")}
 
 

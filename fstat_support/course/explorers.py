@@ -15,10 +15,9 @@ from ..inputs.segments import cut
 from ..pipeline.planning import duration_in_words
 from ..pipeline.templates import banks_for
 from ..plots import BLUE, GREY, ORANGE, SKY, TWO_F, VERMILION
+from ..units import SIDEREAL_DAY, YEAR
 from .drawing import ANGLES, OMEGA_AXES, covering, ellipse
 from .widgets import Explorer, choice, panels, slider
-
-YEAR, SIDEREAL_DAY = 31557600, 86164.09
 
 
 def faint_signal() -> Explorer:

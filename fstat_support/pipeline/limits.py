@@ -11,6 +11,7 @@ from ..files import PathLike
 from ..inputs import segments as cutting
 from ..inputs.data import Data, require_data
 from ..inputs.samples import Samples
+from ..units import YEAR
 from . import driver, sources, statistic, sums, tables, templates, workers
 from .coarse import Banks
 from .job import Windows
@@ -101,7 +102,7 @@ def check_star(distance: Any, age: Any, region_age: float | None) -> tuple[float
     if (distance := checks.positive("distance", distance)) > 1e6:
         raise ValueError(f"distance is in kpc, so {distance:g} is too far")
     if age is not None and (age := checks.positive("age", age)) < 1e7:
-        raise ValueError(f"age is in seconds, so {age:g} is too young: for years, multiply by 31557600")
+        raise ValueError(f"age is in seconds, so {age:g} is too young: for years, multiply by {YEAR}")
     return distance, age or region_age
 
 

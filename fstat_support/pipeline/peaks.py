@@ -12,12 +12,13 @@ import numpy as np
 from ..banks.tiling import Tiling
 from ..engines.vector import LANES
 from ..inputs.samples import Samples
+from ..units import SIDEREAL_DAY
 from . import disturbances, fitting, sums
 from .statistic import SIGNIFICANT, suspects, threshold
 from .tally import Keeping, Tally, enough, ranked
 
 FIRST_NULL = np.pi**2 / 3  # the quadratic mismatch at which the peak in frequency falls to zero
-SIDEBANDS = 4.5 / 86164  # Hz on each side of a signal, over which the Earth's turning spreads it
+SIDEBANDS = 4.5 / SIDEREAL_DAY  # Hz on each side of a signal, over which the Earth's turning spreads it
 MOST_ROUNDS, MOST_RIVALS = 16, 6
 #: `judged` is the 2F left once louder sources are out, and `suspect` the detector of a disturbance, or -1.
 PEAK = np.dtype(

@@ -19,6 +19,7 @@ from ..inputs.samples import Samples
 from ..inputs.simulation import simulate
 from ..inputs.stream import Stream
 from ..phase import frequency_track
+from ..units import YEAR
 from . import coarse, limits, sources, templates
 from .coarse import Banks
 from .driver import search
@@ -278,6 +279,6 @@ def _seconds_per_cost() -> float:
 
 
 def duration_in_words(seconds: float) -> str:
-    units = [("years", 31557600), ("days", 86400), ("hours", 3600), ("minutes", 60)]
+    units = [("years", YEAR), ("days", 86400), ("hours", 3600), ("minutes", 60)]
     name, size = next(((name, size) for name, size in units if seconds >= 2 * size), ("seconds", 1))
     return f"{float(f'{seconds / size:.2g}'):,g} {name}"

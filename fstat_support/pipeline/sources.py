@@ -9,6 +9,7 @@ from ..inputs import detector
 from ..inputs.coverage import Coverage
 from ..inputs.injection import amplitudes
 from ..inputs.samples import Samples
+from ..units import SIDEREAL_DAY
 from . import templates
 from .coarse import Banks
 
@@ -93,7 +94,7 @@ def sky_averaged_depth(
     detectors: list[str], seconds: float, dof: int, two_f: float, mismatch: float, share: float
 ) -> float:
     """sqrt(Sn) / h0 for isotropic sources anywhere in the sky, in `seconds` of data shared by equal detectors."""
-    day = np.arange(48) / 48 * 86164.09
+    day = np.arange(48) / 48 * SIDEREAL_DAY
     grams = np.zeros((SKY_RINGS, 2, 2))  # over whole sidereal days, only the declination matters
     for gram, dec in zip(grams, np.arcsin((2 * np.arange(SKY_RINGS) + 1) / SKY_RINGS - 1), strict=True):
         for name in detectors:
