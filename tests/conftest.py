@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -26,6 +27,14 @@ def o1_files(public_data):
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def local_cluster():
+    """Starts a Dask cluster that listens on the loopback interface alone."""
+    from distributed import LocalCluster
+
+    return partial(LocalCluster, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 
 
 @pytest.fixture

@@ -44,12 +44,8 @@ def test_search_of_o1_with_negative_values(capsys, o1_files):
     assert code == 0 and abs(freq) < 1e-7 and two_f > 0.75 * 820
 
 
-def test_search_on_a_scheduler(capsys):
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        host="127.0.0.1", dashboard_address="127.0.0.1:0", n_workers=1, processes=True
-    ) as cluster:
+def test_search_on_a_scheduler(capsys, local_cluster):
+    with local_cluster(n_workers=1, processes=True) as cluster:
         assert run(capsys, *SEARCH, "--scheduler", cluster.scheduler_address)[:2] == run(capsys, *SEARCH)[:2]
 
 

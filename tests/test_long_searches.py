@@ -260,8 +260,8 @@ def test_a_remote_worker_gets_the_data_once_and_few_units_fly(unbroken, monkeypa
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-def test_dask_survives_killed_workers(unbroken, monkeypatch, victims):
-    from distributed import Client, LocalCluster
+def test_dask_survives_killed_workers(unbroken, monkeypatch, local_cluster, victims):
+    from distributed import Client
 
     add, scatter, scattered = checkpoint.Progress.add, Client.scatter, []
 
@@ -275,25 +275,17 @@ def test_dask_survives_killed_workers(unbroken, monkeypatch, victims):
     monkeypatch.setattr(
         Client, "scatter", lambda *a, **k: (scattered.extend([1] * (a[1].only is None)), scatter(*a, **k))[1]
     )
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "n_workers": 2,
-        "threads_per_worker": 1,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with local_cluster(n_workers=2, threads_per_worker=1) as cluster, Client(cluster) as client:
         pids = list(client.run(os.getpid).values())
         assert_same(fs.search(DATA, REGION, executor=client), unbroken)
         assert pids[0] not in client.run(os.getpid).values()
     assert (len(scattered) == 1) == (victims == 1)
 
 
-def test_an_adaptive_cluster_without_workers_is_woken(unbroken):
-    from distributed import Client, LocalCluster
+def test_an_adaptive_cluster_without_workers_is_woken(unbroken, local_cluster):
+    from distributed import Client
 
-    with LocalCluster(
-        host="127.0.0.1", dashboard_address="127.0.0.1:0", n_workers=0, threads_per_worker=1
-    ) as cluster:
+    with local_cluster(n_workers=0, threads_per_worker=1) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="200ms")
         with Client(cluster) as client:
             assert not client.nthreads()

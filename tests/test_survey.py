@@ -185,15 +185,9 @@ def test_a_failing_band_is_reported_and_text_stays_text(paths, tmp_path, capsys)
         fs.load(tmp_path / "a")
 
 
-def test_dask_workers_read_their_own_bands(whole, paths, tmp_path, monkeypatch):
-    from distributed import Client, LocalCluster
+def test_dask_workers_read_their_own_bands(whole, paths, tmp_path, monkeypatch, local_cluster):
+    from distributed import Client
 
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "n_workers": 1,
-        "threads_per_worker": 2,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with local_cluster(n_workers=1, threads_per_worker=2) as cluster, Client(cluster) as client:
         monkeypatch.delattr("fstat_support.inputs.sft.SFTFile.load")  # here, and not in the workers
         assert_same(run(paths, tmp_path, executor=client), whole)
