@@ -112,7 +112,7 @@ class Spectrum:
         scratch = [aligned((scheme.size, 2, LANES), real) for real in (np.finfo(dtype).dtype, np.float32)]
         most = max(min(TILE_WIDTH, counts.max() + 2 * stride) // stride, 1)
         stretch = most * -(-STRETCH * self.stride // (most * hop))
-        forward = Transforms(min(self.most, 4), self.blocks.shape[1:], dtype, "FORWARD")
+        forward = Transforms(min(self.most, STRETCH // 2 + 1), self.blocks.shape[1:], dtype, "FORWARD")
         back = Transforms(most, (self.blocks.shape[1], size), dtype, "BACKWARD")
         out = aligned((LANES * most * stride,), np.float32)
         # Rows begin on a common grid of templates; the remainder goes into each row's filter.

@@ -40,8 +40,7 @@ def banks_for(
             1 - c_min,
         )
     # Unbroken data has the paper's matrix but for terms in 1 / N, and so gets the templates of `tile`.
-    unbroken = is_unbroken(samples)
-    if bank is None and not (unbroken and len(samples) * (1 - c_min) >= 100):
+    if bank is None and not (is_unbroken(samples) and len(samples) * (1 - c_min) >= 100):
         # Injections and limits ask for the last search's bank again.
         asked, tiling = samples.shared.get("tiling", (None, None))
         if asked != (key := (region, ref_time, c_min, averaged)):
