@@ -98,7 +98,7 @@ def threads():
             "bare one": partial(bare, 1),
             "bare two": partial(bare, 2),
         },
-        25,
+        75,
     )
     wider = partial(search, *workload(omega1=30000), fs.paper_grid("G2'"))
     long = interleaved({"one": wider, "two": partial(wider, threads=2)}, 7)
