@@ -11,6 +11,7 @@ from astropy import units
 from astropy.coordinates import SkyCoord
 
 import fstat_support as fs
+from fstat_support.inputs.detector import ephemeris_files
 from fstat_support.sky import position
 
 SKY, GPS = (6.132905166, -0.583263151), 1126259446
@@ -197,6 +198,16 @@ def test_sky_in_every_form(tmp_path):
     ]:
         with pytest.raises(ValueError, match=cause):
             position(sky)
+
+
+def test_moved_or_missing_ephemerides_are_left_to_their_package(monkeypatch):
+    usual = ephemeris_files()
+    monkeypatch.setattr("fstat_support.inputs.detector.find_spec", lambda _: np.__spec__)
+    assert ephemeris_files() == usual
+    monkeypatch.undo()
+    monkeypatch.setitem(sys.modules, "solar_system_ephemerides", None)
+    with pytest.raises(ImportError, match="needs solar_system_ephemerides"):
+        ephemeris_files()
 
 
 @pytest.mark.parametrize("module", ["lal", "h5py"])

@@ -96,6 +96,15 @@ def test_the_numerical_layers_import_no_plotting_or_lalsuite(tmp_path):
     assert not {"matplotlib", "ipywidgets", "lal", "h5py", "pyfftw"} & set(python(code, tmp_path).split())
 
 
+def test_the_ephemerides_are_those_that_their_package_names_and_need_no_astropy(tmp_path):
+    from solar_system_ephemerides import body_ephemeris_path
+
+    code = "import sys; from fstat_support.inputs.detector import ephemeris_files\n"
+    code += "print(*ephemeris_files(), 'astropy' in sys.modules, sep='\\n')"
+    named = [str(body_ephemeris_path(body, "DE405")) for body in ("earth", "sun")]
+    assert python(code, tmp_path).splitlines() == [*named, "False"]
+
+
 def test_an_edit_in_any_engine_file_recompiles_and_says_so(root, tmp_path, readme_example):
     """The histogram's size is a constant of one file, and LANES of another."""
     shutil.copytree(root / "fstat_support", tmp_path / "fstat_support")

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +31,15 @@ def lalsuite(purpose: str) -> Iterator[tuple[Any, Any]]:
 
 
 def ephemeris_files() -> list[str]:
-    package = checks.extra("solar_system_ephemerides", "detector", "a sky position")
-    return [str(package.body_ephemeris_path(body, "DE405")) for body in ("earth", "sun")]
+    """Their package is asked only if they are not in their usual place: it takes a second to import."""
+    name, bodies = "solar_system_ephemerides", ("earth", "sun")
+    if (spec := find_spec(name)) and spec.origin:
+        folder = Path(spec.origin).with_name("ephemerides")
+        paths = [folder / body / f"{body}00-40-DE405.dat.gz" for body in bodies]
+        if all(path.exists() for path in paths):
+            return [str(path) for path in paths]
+    package = checks.extra(name, "detector", "a sky position")
+    return [str(package.body_ephemeris_path(body, "DE405")) for body in bodies]
 
 
 @cache
