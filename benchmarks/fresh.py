@@ -12,6 +12,7 @@ import numpy as np
 
 import fstat_support as fs
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
+from fstat_support.units import YEAR
 
 SEARCH = """
 import fstat_support as fs
@@ -26,6 +27,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 SURVEY = """
 import re, time, fstat_support as fs
 from fstat_support.pipeline import candidates, driver
+from fstat_support.units import YEAR
 spent, choose = [], candidates.choose
 def timed(*arguments):
     began = time.perf_counter()
@@ -33,7 +35,7 @@ def timed(*arguments):
     spent.append(time.perf_counter() - began)
     return found
 candidates.choose = timed
-region, began = fs.Region.from_age((100, 100 + {1}), 300 * 31557600), time.perf_counter()
+region, began = fs.Region.from_age((100, 100 + {1}), 300 * YEAR), time.perf_counter()
 fs.survey("{0}/*.sft", {2}, region, "{0}/{1}", threads={3}, progress=False)
 print(time.perf_counter() - began, sum(spent), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
@@ -82,7 +84,7 @@ def surveys():
                 "rest": 1 - scanning / seconds,
                 "memory": memory / 1024,
             }
-        region = fs.Region.from_age((100, 100.1), 300 * 31557600)
+        region = fs.Region.from_age((100, 100.1), 300 * YEAR)
         result = fs.search(data := fs.read(f"{folder}/*.sft", CAS_A, region=region), region, progress=False)
     seconds = []
     for options in ({"width": 0.01}, {"injections": 1000}):

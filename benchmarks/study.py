@@ -8,8 +8,9 @@ import numpy as np
 import fstat_support as fs
 from fstat_support.course.fake_sfts import CAS_A, locked, write_sfts
 from fstat_support.pipeline.statistic import threshold
+from fstat_support.units import SIDEREAL_DAY, YEAR
 
-START, DAY, AGE, LEVELS = 1368970000, 86400, 300 * 31557600, {"H1": 4e-24, "L1": 6e-24}
+START, DAY, AGE, LEVELS = 1368970000, 86400, 300 * YEAR, {"H1": 4e-24, "L1": 6e-24}
 KINDS = ["Noise alone", "A line", "A comb", "Bursts", "A signal of SNR 100", "All of them"]
 SIGNALS = 8
 
@@ -28,7 +29,7 @@ def on_peak(result, data, spins):
     rows = np.column_stack([result.candidates[name] for name in ("freq", "fdot", "fddot")])
     turns = (np.array([rows, result.starts[:, :3]]) - spins[:3]) @ [t, t**2 / 2, t**3 / 6]
     return (
-        np.var(2 * np.pi * (turns[:, :, None] + np.arange(-4, 5)[:, None] * t / 86164.09), axis=3).min(
+        np.var(2 * np.pi * (turns[:, :, None] + np.arange(-4, 5)[:, None] * t / SIDEREAL_DAY), axis=3).min(
             axis=(0, 2)
         )
         < 1.5

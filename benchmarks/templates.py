@@ -5,6 +5,7 @@ import numpy as np
 import fstat_support as fs
 from fstat_support.inputs.detector import lalsuite
 from fstat_support.phase import NAMES, omega_scale, shift_matrix
+from fstat_support.units import YEAR
 
 DURATION = 864000.0
 
@@ -62,7 +63,7 @@ def counts():
         "The same, omega2 in [0, 300]": box([2e4, 3000, 300]),
         "The same, omega2 in [0, 10]": box([2e4, 3000, 10]),
         "Three spindowns: widths 2000, 300, 300, 600": box([2000, 300, 300, 600]),
-        "Age 300 yr, 100 to 100.002 Hz, 10 days": fs.Region.from_age((100, 100.002), 300 * 31557600),
+        "Age 300 yr, 100 to 100.002 Hz, 10 days": fs.Region.from_age((100, 100.002), 300 * YEAR),
     }
     shares = [np.divide(*both(region)) for region in random_boxes(500)]
     return {

@@ -14,9 +14,10 @@ from measure import ratio
 import fstat_support as fs
 from fstat_support.course.fake_sfts import CAS_A, write_sfts
 from fstat_support.inputs.detector import ephemeris_files
+from fstat_support.units import YEAR
 
 START, DAY, LEVEL, C_MIN = 1368970000, 86400, 1e-23, 0.7
-AGE, BUDGET = 300 * 31557600, 1000  # seconds, and core-hours
+AGE, BUDGET = 300 * YEAR, 1000  # seconds, and core-hours
 
 
 def program(name, **options):
